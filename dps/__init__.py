@@ -1,0 +1,1 @@
+"""Financial-risk policies by direct policy search, and index contracts."""

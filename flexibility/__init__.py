@@ -1,0 +1,1 @@
+"""Flexible and robust short-term release plans."""

@@ -1,0 +1,1 @@
+"""Reservoir operation by SDDP, with cuts classified by hidden-Markov climate regime."""

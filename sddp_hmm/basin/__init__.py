@@ -1,0 +1,1 @@
+"""A river basin: its case file, its network and the model of one stage."""

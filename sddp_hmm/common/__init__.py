@@ -1,0 +1,1 @@
+"""What all three packages use: tables, units, case loading, run folders, reports and workers."""

@@ -1,0 +1,1 @@
+"""SDDP for any Pyomo stage model."""

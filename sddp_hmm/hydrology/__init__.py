@@ -1,0 +1,1 @@
+"""Inflow models: regimes, autoregression, openings and forecast scores."""

@@ -1,0 +1,1 @@
+"""The saved policy: its file, decisions and exports."""
