@@ -4,19 +4,15 @@ Volumes are hm³ per step, levels and depths m, areas km², power MW, and values
 Every array but a curve's has one entry per season.
 """
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, is_dataclass
+from typing import Any
+
+import numpy as np
 
 from sddp_hmm.common.arrays import Floats
-from sddp_hmm.common.calendar import step_days
-
-
-@dataclass(frozen=True)
-class Curve:
-    """Level and area against rising storage, linear between the points. Either may be unknown."""
-
-    storage: Floats
-    level: Floats | None
-    area: Floats | None
+from sddp_hmm.common.calendar import PERIODS, step_days
+from sddp_hmm.common.curves import Curve
 
 
 @dataclass(frozen=True)
@@ -106,3 +102,96 @@ class Basin:
     def upstream(self, name: str) -> list[Node]:
         """The nodes that flow straight into one."""
         return [node for node in self.nodes if node.to == name]
+
+    def catchment(self, name: str) -> set[str]:
+        """A node and all the nodes above it."""
+        names = {name}
+        for node in reversed(self.nodes):
+            if node.to in names:
+                names.add(node.name)
+        return names
+
+    def to_data(self) -> dict[str, Any]:
+        """Plain lists, numbers and text, for strict JSON: an unlimited turbine flow is null."""
+        return _plain(self)
+
+    @classmethod
+    def from_data(cls, data: Mapping[str, Any]) -> "Basin":
+        """Undo `to_data`. Damaged data raise KeyError, TypeError or ValueError."""
+        periods = len(data["price"])
+        if periods not in PERIODS.values():
+            raise ValueError(f"a year cannot have {periods} steps")
+        nodes = tuple(_node(node, periods) for node in data["nodes"])
+        below: set[str | None] = {None}
+        for node in reversed(nodes):
+            if node.to not in below or node.name in below:
+                raise ValueError("the nodes are not in river order")
+            below.add(node.name)
+        return cls(str(data["name"]), nodes, _array(data["price"], periods), _limit(data["firm"], periods))
+
+
+def _plain(value: Any) -> Any:
+    if is_dataclass(value):
+        return {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
+    if isinstance(value, tuple | np.ndarray):
+        return [_plain(item) for item in value]
+    if isinstance(value, float | np.number):
+        return None if value == np.inf else float(value)
+    return value
+
+
+def _number(value: Any) -> float:
+    if not np.isfinite(number := float(value)):
+        raise ValueError("a figure is not finite")
+    return number
+
+
+def _array(values: Any, length: int, unlimited: bool = False) -> Floats:
+    if len(values) != length:
+        raise ValueError(f"{len(values)} figures stand where {length} belong")
+    return np.array([np.inf if unlimited and value is None else _number(value) for value in values])
+
+
+def _limit(data: Any, periods: int) -> Limit | None:
+    return Limit(_array(data["amount"], periods), _array(data["penalty"], periods)) if data else None
+
+
+def _curve(data: Any) -> Curve:
+    points = max(len(data["storage"]), 1)
+    level, area = (None if data[name] is None else _array(data[name], points) for name in ("level", "area"))
+    return Curve(_array(data["storage"], points), level, area)
+
+
+def _reservoir(data: Any, periods: int) -> Reservoir:
+    return Reservoir(
+        min=_number(data["min"]),
+        max=_array(data["max"], periods),
+        initial=_number(data["initial"]),
+        evaporation=_array(data["evaporation"], periods),
+        curve=_curve(data["curve"]) if data["curve"] else None,
+        operating_min=_limit(data["operating_min"], periods),
+    )
+
+
+def _plant(data: Any, periods: int) -> Plant:
+    levels = {name: _number(data[name]) for name in ("head", "tailwater", "min_level") if data[name] is not None}
+    max_turbined = _array(data["max_turbined"], periods, unlimited=True)
+    return Plant(_number(data["capacity"]), max_turbined, _number(data["efficiency"]), **levels)
+
+
+def _demand(data: Any, periods: int) -> Demand:
+    volume, value = _array(data["volume"], periods), _array(data["value"], periods)
+    return Demand(str(data["name"]), volume, value, _number(data["return_fraction"]))
+
+
+def _node(data: Any, periods: int) -> Node:
+    return Node(
+        name=str(data["name"]),
+        to=data["to"],
+        gauged=bool(data["gauged"]),
+        reservoir=_reservoir(data["reservoir"], periods) if data["reservoir"] else None,
+        plant=_plant(data["plant"], periods) if data["plant"] else None,
+        demands=tuple(_demand(demand, periods) for demand in data["demands"]),
+        min_flow=_limit(data["min_flow"], periods),
+        max_flow=_limit(data["max_flow"], periods),
+    )
