@@ -1,0 +1,273 @@
+"""The folder of one run: its results, which appear together or not at all, and its checkpoint."""
+
+import hashlib
+import json
+import os
+import platform
+import re
+import shutil
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Self
+
+from sddp_hmm.common.archive import Archive, load_archive, rebuilding, save_archive
+from sddp_hmm.common.errors import InputError, Problem
+from sddp_hmm.common.ranks import is_lead, on_lead
+from sddp_hmm.common.results import plain, write_csv, write_json
+from sddp_hmm.common.stopping import StopFlag
+
+__all__ = ["Every", "Run", "default_folder", "write_csv", "write_json"]
+
+SUMMARY_FORMAT = 1
+CHECKPOINT_FORMAT = 1
+CHECKPOINT_SECONDS = 10.0
+_READY = "unpublished"  # complete results on their way into the folder
+_ABANDONED_SECONDS = 3600.0
+_LIBRARIES = ("numpy", "scipy", "pandas", "numba", "highspy", "pyomo", "hmmlearn", "moocore", "mpi4py")
+
+State = tuple[Mapping[str, Any], Mapping[str, Any]]
+
+
+def default_folder(case: str | Path) -> Path:
+    """`out/<case name>`, for a bundled name, a case folder or a case file."""
+    path = Path(case).resolve()
+    name = path.parent.name if path.name == "case.toml" else path.name.removesuffix(".toml")
+    return Path("out") / (re.sub(r'[<>:"/\\|?*\x00-\x1f]', "_", name) or "case")
+
+
+class Every:
+    """`due()` is true at most once in so many seconds, counted from creation."""
+
+    def __init__(self, seconds: float) -> None:
+        self.seconds = seconds
+        self._last = time.monotonic()
+
+    def due(self) -> bool:
+        now = time.monotonic()
+        if now - self._last < self.seconds:
+            return False
+        self._last = now
+        return True
+
+
+class Run:
+    """One command's use of an output folder. Under MPI every rank makes the same calls and the lead writes.
+
+        with Run(folder, "solve", seed=seed, inputs=files, settings=settings, resume=resume) as run:
+            saved = run.restore()
+            while not done and not run.stopping():
+                step()
+                run.checkpoint(state)
+            run.publish(summary, {"simulation.csv": table, "report.html": report.write})
+
+    `inputs` are the files read, and `settings` all else that decides the result: `resume` refuses a change in
+    either. After Ctrl-C or SIGTERM, leaving the block raises KeyboardInterrupt.
+    """
+
+    def __init__(
+        self,
+        folder: str | Path,
+        command: str,
+        *,
+        seed: int | None = None,
+        inputs: Iterable[str | Path] = (),
+        settings: Mapping[str, Any] | None = None,
+        resume: bool = False,
+        warnings: Iterable[str] = (),
+    ) -> None:
+        self.folder, self.command, self.seed, self.resume = Path(folder), command, seed, resume
+        self.warnings = list(warnings)
+        self.interrupted = False  # a loop was cut short
+        self._inputs = list(dict.fromkeys(map(Path, inputs)))
+        self._settings = plain(settings or {})
+        self._checkpoint = self.folder / f"checkpoint-{re.sub(r'[^a-z0-9]+', '-', command.lower())}.npz"
+        self._timer = Every(float(os.environ.get("SDDP_HMM_CHECKPOINT_SECONDS", CHECKPOINT_SECONDS)))
+        self._state: Callable[[], State] | None = None
+        self._flag = StopFlag(_announce_stop)
+        self._created = self._published = False
+
+    def __enter__(self) -> Self:
+        self._started = time.perf_counter()
+        self._hashes = on_lead(self._prepare)
+        self._flag.__enter__()
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        self._flag.__exit__()
+        if is_lead() and self._published and not self.interrupted:
+            self._checkpoint.unlink(missing_ok=True)
+        if self._created:
+            with suppress(OSError):
+                self.folder.rmdir()  # succeeds only if nothing was written
+        stopped = kind is None and self._flag.poll()
+        if (stopped or kind is KeyboardInterrupt) and self._checkpoint.exists():
+            raise KeyboardInterrupt("Repeat the command with --resume to carry on.")
+        if stopped:
+            raise KeyboardInterrupt
+
+    def stopping(self) -> bool:
+        """Whether Ctrl-C or SIGTERM came. Ask between steps; before the first call they end the run at once."""
+        if self._flag.poll() and not self.interrupted:
+            self.interrupted = True
+            self.warnings.append("The run was interrupted, so these results are from unfinished work.")
+            if self._state is not None:
+                self.checkpoint(self._state, force=True)
+        return self.interrupted
+
+    def checkpoint(self, state: Callable[[], State], force: bool = False) -> None:
+        """Save `state()`, a pair (meta, arrays), if a save is due. Call it after every step: a stop saves it too."""
+        self._state = state
+        if not is_lead() or not (force or self.interrupted or self._timer.due()):
+            return
+        began = time.perf_counter()
+        meta, arrays = state()
+        try:
+            header = {"fingerprint": self._fingerprint(), "state": dict(meta)}
+            save_archive(self._checkpoint, "checkpoint", CHECKPOINT_FORMAT, header, arrays)
+        except OSError as error:  # the work itself can go on
+            warning = f"A checkpoint could not be written ({error.strerror})."
+            if warning not in self.warnings:
+                self.warnings.append(warning)
+                print(f"Warning: {warning}", file=sys.stderr)
+        if self._timer.seconds:  # a large state is saved less often, so that saving stays under 5% of the run
+            self._timer = Every(max(self._timer.seconds, 20 * (time.perf_counter() - began)))
+
+    def restore(self) -> Archive | None:
+        """The state last saved. None without `resume`, or if the earlier run left no checkpoint."""
+        return on_lead(self._read_checkpoint) if self.resume else None
+
+    def publish(self, summary: Mapping[str, Any], files: Mapping[str, Any]) -> None:
+        """Write summary.json and `files`, each a table for `write_csv` or a function that writes to a given path."""
+        self._flag.armed = True
+        on_lead(lambda: self._publish(summary, files))
+        self._published = True
+
+    def _prepare(self) -> dict[str, str]:
+        hashes = {path.as_posix(): _sha256(path) for path in self._inputs}
+        try:
+            self._created = not self.folder.exists()
+            self.folder.mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryFile(dir=self.folder) as probe:
+                probe.write(bytes(4096))
+            self._sweep()
+        except OSError as error:
+            reason = "a file has that name" if isinstance(error, FileExistsError) else error.strerror
+            cause = f"Cannot write to the output folder ({reason})"
+            raise InputError(Problem(cause, "Choose another with --out.", self.folder)) from None
+        return hashes
+
+    def _sweep(self) -> None:
+        """Clear up after a killed run: drop its drafts, and finish moving in the results that it completed."""
+        for draft in self.folder.glob(".*.partial"):
+            with suppress(OSError):  # recent drafts may belong to a live run
+                if time.time() - draft.stat().st_mtime > _ABANDONED_SECONDS:
+                    shutil.rmtree(draft) if draft.is_dir() else draft.unlink()
+        if (self.folder / _READY / "summary.json").exists():
+            self._move_in()
+
+    def _publish(self, summary: Mapping[str, Any], files: Mapping[str, Any]) -> None:
+        overwritten = {path.resolve() for path in self._inputs} & {(self.folder / name).resolve() for name in files}
+        if overwritten:
+            cause = "A result would overwrite this input"
+            raise InputError(*(Problem(cause, "Choose another folder with --out.", path) for path in overwritten))
+        staging = self.folder / f".results.{os.urandom(4).hex()}.partial"
+        try:
+            staging.mkdir()
+            for name, content in files.items():
+                content(staging / name) if callable(content) else write_csv(staging / name, content)
+            write_json(staging / "summary.json", self._summary(summary, files))
+            staging.rename(self.folder / _READY)
+        except OSError as error:
+            reason = error.strerror or error
+            raise OSError(f"Cannot write the results to {self.folder} ({reason}). Earlier ones are intact.") from error
+        finally:
+            shutil.rmtree(staging, ignore_errors=True)
+        self._move_in()
+
+    def _move_in(self) -> None:
+        ready = self.folder / _READY
+        names = sorted((path.name for path in ready.iterdir()), key=lambda name: name == "summary.json")
+        for name in names:
+            try:  # Windows cannot replace a file that a spreadsheet holds open
+                with suppress(FileNotFoundError):
+                    (self.folder / name).open("r+b").close()
+            except OSError as error:
+                remedy = f"Close or remove it. The newest results are kept in {ready}."
+                raise InputError(
+                    Problem(f"Cannot be replaced ({error.strerror})", remedy, self.folder / name)
+                ) from None
+        for name in names:
+            (ready / name).replace(self.folder / name)
+        ready.rmdir()
+
+    def _summary(self, summary: Mapping[str, Any], files: Iterable[str]) -> dict[str, Any]:
+        return {
+            "format": SUMMARY_FORMAT,
+            "command": self.command,
+            **summary,
+            "seconds": {**summary.get("seconds", {}), "total": time.perf_counter() - self._started},
+            "warnings": list(dict.fromkeys([*summary.get("warnings", ()), *self.warnings])),
+            "interrupted": self.interrupted,
+            "seed": self.seed,
+            "files": sorted(files),
+            "inputs": self._hashes,
+            "versions": _versions(),
+        }
+
+    def _fingerprint(self) -> dict[str, str]:
+        """Inputs count by name and content, so that a case and its run may move to another folder or machine."""
+        facts = {"the seed": self.seed, "the version of sddp-hmm": _version("sddp-hmm"), **_dotted(self._settings)}
+        for path, digest in self._hashes.items():
+            facts.setdefault(f"the file {Path(path).name}", []).append(digest)
+        return {name: hashlib.sha256(json.dumps(value).encode()).hexdigest()[:16] for name, value in facts.items()}
+
+    def _read_checkpoint(self) -> Archive | None:
+        if not self._checkpoint.exists():
+            return None
+        saved = load_archive(self._checkpoint, "checkpoint", CHECKPOINT_FORMAT)
+        with rebuilding(self._checkpoint, "checkpoint"):
+            then, now = saved.meta["fingerprint"], self._fingerprint()
+            changed = [name for name in then | now if then.get(name) != now.get(name)]
+            if changed:
+                cause = f"Cannot resume, because of a change in {', '.join(changed[:10])}"
+                raise InputError(Problem(cause, "Undo it, or start afresh without --resume.", self._checkpoint))
+            return Archive(saved.meta["state"], saved.arrays, saved.version)
+
+
+def _dotted(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in settings.items():
+        flat |= _dotted(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {prefix + key: value}
+    return flat
+
+
+def _sha256(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(Problem(f"Cannot read the file ({error.strerror})", "Check the path.", path)) from None
+
+
+def _version(name: str) -> str:
+    from importlib import metadata
+
+    try:
+        return metadata.version(name)
+    except metadata.PackageNotFoundError:
+        return "not installed"
+
+
+def _versions() -> dict[str, str]:
+    used = {name: _version(name) for name in _LIBRARIES if name in sys.modules}
+    return {"sddp-hmm": _version("sddp-hmm"), "python": platform.python_version(), **used}
+
+
+def _announce_stop() -> None:
+    if is_lead():
+        with suppress(OSError):  # a signal handler may not re-enter a buffered stream
+            os.write(2, b"\nStopping after this step to save the results. Press Ctrl-C again to quit at once.\n")

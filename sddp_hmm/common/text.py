@@ -1,0 +1,60 @@
+"""Numbers and tables as people read them, on screen and in reports."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from numbers import Integral, Real
+from typing import Any
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_NUMBER = re.compile(r"[-+−±<>]?\s?\$?\d[\d,.]*(e[-+]?\d+)?(\s?\S{1,7})?")
+
+
+def number(value: float, digits: int = 4) -> str:
+    """At least `digits` significant digits, with thousands separated: 1,234,568 or 12.35 or 0.001235."""
+    if not math.isfinite(value):
+        return "" if math.isnan(value) else str(value)
+    if value == 0:
+        return "0"
+    if not 1e-4 <= abs(value) < 1e15:
+        return f"{value:.{digits - 1}e}"
+    return f"{value:,.{max(0, digits - 1 - math.floor(math.log10(abs(value))))}f}"
+
+
+def amount(value: float, unit: str = "") -> str:
+    """A large figure for a sentence: 6.21 billion USD."""
+    for size, word in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million")):
+        if abs(value) >= size:
+            return f"{number(value / size, 3)} {word} {unit}".strip()
+    return f"{number(value, 3)} {unit}".strip()
+
+
+def cell(value: Any) -> str:
+    """A table cell. Whole numbers of four digits get no separator, since they may be years."""
+    if value is None:
+        return ""
+    if str(value) in ("True", "False") and not isinstance(value, str):
+        return "yes" if value else "no"
+    if isinstance(value, Integral):
+        return str(value) if abs(int(value)) < 10_000 else f"{int(value):,}"
+    return number(float(value)) if isinstance(value, Real) else str(value)
+
+
+def figure_columns(rows: Sequence[Sequence[str]]) -> list[bool]:
+    """Which columns hold only figures, and so are set flush right."""
+    return [all(_NUMBER.fullmatch(text) for text in column if text.strip("-–")) for column in zip(*rows, strict=True)]
+
+
+def align(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> list[str]:
+    """The lines of a table in a fixed-width font."""
+    body = [[cell(value).replace("\n", " ") for value in row] for row in rows]
+    lines = [list(header), *body] if header else body
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    right = figure_columns(body) or [False] * len(widths)
+    pads = [str.rjust if flush else str.ljust for flush in right]
+    return ["  ".join(pad(*pair) for pad, *pair in zip(pads, line, widths, strict=True)).rstrip() for line in lines]
+
+
+def printable(text: str) -> str:
+    """Without the control characters by which a name could steer a terminal."""
+    return _CONTROL.sub("?", text)

@@ -1,0 +1,162 @@
+"""Open a report in headless Chromium, as a reader would.
+
+From a shell, `python -m tests.browser report.html picture.png` checks a report and saves a picture of it.
+"""
+
+import base64
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import threading
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+
+FLAGS = [
+    "--headless",
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--host-resolver-rules=MAP * ~NOTFOUND",
+    "--remote-debugging-pipe",
+    "--hide-scrollbars",
+    "--window-size=1100,900",
+]
+PATIENCE = 180  # seconds
+
+INSPECT = """(async () => {
+  await window.drawn;
+  const marks = ".js-line, .js-fill, .point, .hm image, .box, .violin, .contour path, .slice, .sankey-node";
+  const text = (chart, selector) => chart.querySelector(selector)?.textContent ?? "";
+  return {
+    text: document.body.innerText,
+    height: document.documentElement.scrollHeight,
+    charts: [...document.querySelectorAll(".chart")].map(chart => ({
+      title: chart.getAttribute("aria-label"),
+      marks: chart.querySelectorAll(marks).length,
+      x: text(chart, ".xtitle"),
+      y: text(chart, ".ytitle"),
+      labels: [...chart.querySelectorAll("text")].map(label => label.textContent),
+    })),
+  };
+})()"""
+
+
+@dataclass(frozen=True)
+class Page:
+    """What was shown. Each chart has its `title`, count of `marks`, axis titles `x` and `y`, and all its `labels`."""
+
+    text: str
+    charts: list[dict]
+    errors: list[str]
+    requests: list[str]
+
+
+class DevTools:
+    """Chromium's own protocol, spoken over a pipe."""
+
+    def __init__(self, process):
+        self.process, self.events, self.session, self.calls, self.unread = process, [], {}, 0, b""
+
+    def call(self, method, **params):
+        self.calls += 1
+        message = {"id": self.calls, "method": method, "params": params, **self.session}
+        self.process.stdin.write(json.dumps(message).encode() + b"\0")
+        self.process.stdin.flush()
+        while (reply := self.receive()).get("id") != self.calls:
+            pass
+        assert "error" not in reply, reply
+        return reply["result"]
+
+    def receive(self):
+        while b"\0" not in self.unread:
+            block = self.process.stdout.read1(1 << 20)
+            assert block, "Chromium ended without answering"
+            self.unread += block
+        text, _, self.unread = self.unread.partition(b"\0")
+        message = json.loads(text)
+        if "method" in message:
+            self.events.append(message)
+        return message
+
+    def heard(self, method):
+        return [event["params"] for event in self.events if event["method"] == method]
+
+    def evaluate(self, script):
+        reply = self.call("Runtime.evaluate", expression=script, awaitPromise=True, returnByValue=True)
+        assert "exceptionDetails" not in reply, reply
+        return reply["result"].get("value")
+
+
+@contextmanager
+def browse(path):
+    """Yields the DevTools of a tab that has loaded the file."""
+    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if program is None or os.name != "posix":
+        pytest.skip("there is no chromium on PATH")
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as profile:
+        flags = [*FLAGS, f"--user-data-dir={profile}", *(["--no-sandbox"] if os.geteuid() == 0 else [])]
+        # Chromium listens on descriptor 3 and answers on 4.
+        command = ["sh", "-c", 'exec "$@" 3<&0 4>&1 </dev/null >/dev/null 2>&1', "sh", program, *flags, "about:blank"]
+        with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
+            watchdog = threading.Timer(PATIENCE, process.kill)
+            watchdog.start()
+            try:
+                tools = DevTools(process)
+                target = tools.call("Target.createTarget", url="about:blank")
+                tools.session = tools.call("Target.attachToTarget", flatten=True, **target)
+                for domain in ("Page", "Runtime", "Log", "Network"):
+                    tools.call(f"{domain}.enable")
+                tools.call("Page.setLifecycleEventsEnabled", enabled=True)
+                loader = tools.call("Page.navigate", url=Path(path).resolve(strict=True).as_uri())["loaderId"]
+                while ("load", loader) not in [(e["name"], e["loaderId"]) for e in tools.heard("Page.lifecycleEvent")]:
+                    tools.receive()
+                yield tools
+            finally:
+                watchdog.cancel()
+                process.terminate()
+
+
+def open_report(path, screenshot=None):
+    """What the page shows, without judging it. `screenshot` is a PNG file to save the whole page to."""
+    with browse(path) as tools:
+        shown = tools.evaluate(INSPECT)
+        if screenshot:
+            tools.call(
+                "Emulation.setDeviceMetricsOverride",
+                width=1100,
+                height=shown["height"],
+                deviceScaleFactor=1,
+                mobile=False,
+            )
+            Path(screenshot).write_bytes(base64.b64decode(tools.call("Page.captureScreenshot")["data"]))
+    errors = [str(event["exceptionDetails"]) for event in tools.heard("Runtime.exceptionThrown")]
+    errors += [str(event["args"]) for event in tools.heard("Runtime.consoleAPICalled") if event["type"] == "error"]
+    errors += [event["entry"]["text"] for event in tools.heard("Log.entryAdded") if event["entry"]["level"] == "error"]
+    asked = [event["request"]["url"] for event in tools.heard("Network.requestWillBeSent")]
+    requests = [url for url in asked[1:] if not url.startswith(("data:", "blob:"))]
+    return Page(shown["text"], shown["charts"], errors, requests)
+
+
+def check_report(path, screenshot=None):
+    """Assert that every chart is drawn with titled axes, with no console error and no request for anything else."""
+    page = open_report(path, screenshot)
+    assert not page.errors, f"console errors: {page.errors}"
+    assert not page.requests, f"requests: {page.requests}"
+    assert page.charts, "the report has no chart"
+    for chart in page.charts:
+        assert chart["marks"], f"nothing is drawn in {chart['title']!r}"
+        assert chart["x"] and chart["y"], f"an axis of {chart['title']!r} has no title"
+    return page
+
+
+if __name__ == "__main__":
+    print(f"{len(check_report(*sys.argv[1:]).charts)} charts drawn")
