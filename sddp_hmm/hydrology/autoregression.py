@@ -1,0 +1,92 @@
+"""Periodic autoregression of each site's anomaly on its own past and on its group's slow mean."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sddp_hmm.common.arrays import Floats, Ints
+from sddp_hmm.hydrology.noise import ratio
+from sddp_hmm.hydrology.state import StateLayout
+
+YEARS_PER_LAG = 5
+SLOW_RIDGE = 2.0  # in years of a regressor with unit variance
+MIN_DRAWS = 40
+PENALTY = None
+
+
+@dataclass(frozen=True)
+class Regression:
+    """`orders` is [season, site] and `coefficients` [season, site, state].
+
+    `earlier` [step, state] is the state before each step of the record, and zero where it is unknown.
+    """
+
+    layout: StateLayout
+    orders: Ints
+    coefficients: Floats
+    earlier: Floats
+
+
+def regress(
+    anomalies: Floats, slow: Floats, seasons: Ints, site_groups: Ints, max_order: int, decay: float
+) -> Regression:
+    """Fit `anomalies` [step, site], with NaN at gaps, given the slow means [step, group] after each step."""
+    sites, periods = anomalies.shape[1], int(seasons.max()) + 1
+    lags = np.stack([_shift(anomalies, lag + 1) for lag in range(max(max_order, 1))], axis=-1)
+    slow = np.nan_to_num(_shift(slow, 1))
+    extra = slow[:, site_groups, None] if slow.size else np.empty((*anomalies.shape, 0))
+    regressors = np.concatenate([extra, lags[..., :max_order]], axis=-1)
+    fits = [_fit_season(anomalies[seasons == s], regressors[seasons == s], extra.shape[-1]) for s in range(periods)]
+    orders, weights = (np.array(part) for part in zip(*fits, strict=True))
+
+    layout = StateLayout(tuple(np.maximum(orders.max(axis=0), 1).tolist()), slow.shape[1], decay)
+    lag, site = np.array(layout.entries).T
+    coefficients = np.zeros((periods, sites, layout.size))
+    if max_order:
+        coefficients[:, site, np.arange(len(site))] = weights[:, site, extra.shape[-1] + lag]
+    if slow.size:
+        coefficients[:, np.arange(sites), layout.slow.start + site_groups] = weights[..., 0]
+    return Regression(layout, orders, coefficients, np.hstack([lags[:, site, lag], slow]))
+
+
+def pool_residuals(residuals: Floats, seasons: Ints, periods: int) -> Floats:
+    """Equally many centred residual vectors for each season, [season, draw, site], from [step, site] without gaps.
+
+    A season that is short of them borrows from its neighbours, rescaled to its own spread.
+    """
+    own = [residuals[seasons == season] for season in range(periods)]
+    mean, sd = np.array([part.mean(axis=0) for part in own]), np.array([part.std(axis=0) for part in own])
+    scores = ratio(residuals - mean[seasons], sd[seasons])
+    size = max(MIN_DRAWS, *map(len, own))
+    pools = []
+    for season in range(periods):
+        distance = np.minimum((seasons - season) % periods, (season - seasons) % periods)
+        pool = scores[np.argsort(distance, kind="stable")[:size]]
+        pools.append((pool - pool.mean(axis=0)) * ratio(sd[season], pool.std(axis=0)))
+    return np.array(pools)
+
+
+def _fit_season(target: Floats, regressors: Floats, fixed: int) -> tuple[Ints, Floats]:
+    """Each site's order, by BIC, and its weights [site, regressor]. The first `fixed` regressors always stay."""
+    sites, width = regressors.shape[1:]
+    seen, known = ~np.isnan(target[:, 0]), ~np.isnan(regressors[:, 0])
+    usable = [seen & known[:, :used].all(axis=1) for used in range(fixed, width + 1)]
+    most = max(order for order, rows in enumerate(usable) if rows.sum() >= YEARS_PER_LAG * order)
+    x, y = regressors[usable[most]].transpose(1, 0, 2)[..., : fixed + most], target[usable[most]].T[..., None]
+    x, y, years = x - x.mean(axis=1, keepdims=True), y - y.mean(axis=1, keepdims=True), y.shape[1]
+    gram = x.mT @ x + np.diag([SLOW_RIDGE] * fixed + [1e-6 * years] * most)
+    moments = x.mT @ y
+
+    orders, weights, best = np.zeros(sites, dtype=np.int64), np.zeros((sites, width)), np.full(sites, np.inf)
+    for order in range(min(1, most), most + 1):  # the first lag is in the state anyway
+        used = fixed + order
+        solution = np.linalg.solve(gram[:, :used, :used], moments[:, :used])
+        error = ((y - x[..., :used] @ solution) ** 2).mean(axis=(1, 2))
+        bic = years * np.log(error + 1e-6) + order * (PENALTY or np.log(years))
+        better = bic < best
+        orders[better], weights[better, :used], best[better] = order, solution[better, :, 0], bic[better]
+    return np.where(weights[:, fixed:].any(axis=1), orders, 0), weights
+
+
+def _shift(values: Floats, steps: int) -> Floats:
+    return np.vstack([np.full((steps, values.shape[1]), np.nan), values])[: len(values)]

@@ -1,0 +1,94 @@
+"""The regimes' Markov chain, and what a step's flows say about the regime. Needs only numpy."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sddp_hmm.common.arrays import Floats, Ints
+
+SIGNAL_LIMIT = 3.0  # standard deviations; further out, one flood would claim a regime of its own
+
+
+@dataclass(frozen=True)
+class Signal:
+    """Turns the sites' flows into one series per group, without season, skew or outliers.
+
+    `groups` is [group, site] and the rest [season, group]. `gain` is zero where a season tells nothing.
+    """
+
+    groups: Floats
+    origin: Floats
+    knee: Floats
+    centre: Floats
+    gain: Floats
+
+    def read(self, season: int | Ints, inflow: Floats) -> Floats:
+        """[..., group] from [..., site]; NaN at a gap and in a season that tells nothing."""
+        level = np.arcsinh((inflow @ self.groups.T - self.origin[season]) / self.knee[season])
+        anomaly = (level - self.centre[season]) * self._gain_or_nan[season]
+        return np.minimum(np.maximum(anomaly, -SIGNAL_LIMIT), SIGNAL_LIMIT)
+
+    @cached_property
+    def _gain_or_nan(self) -> Floats:
+        return np.where(self.gain > 0, self.gain, np.nan)
+
+
+@dataclass(frozen=True)
+class Chain:
+    """A hidden Markov chain with Gaussian signals: `level` and `spread` are [regime, group]."""
+
+    transition: Floats
+    level: Floats
+    spread: Floats
+
+    @cached_property
+    def stationary(self) -> Floats:
+        count = len(self.transition)
+        return np.linalg.solve(np.eye(count) - self.transition.T + 1.0, np.ones(count))
+
+    def log_likelihood(self, signal: Floats) -> Floats:
+        """[..., regime] from [..., group]. A NaN is no evidence."""
+        distance = (signal[..., None, :] - self.level) / self.spread
+        terms = self._log_peak - 0.5 * distance * distance
+        terms[np.isnan(terms)] = 0.0
+        return terms.sum(axis=-1)
+
+    def update(self, belief: Floats | None, signal: Floats) -> Floats:
+        """One step of the filter: [record, regime] from the last step's belief and this step's signal."""
+        evidence = self.log_likelihood(signal)
+        prior = self.stationary if belief is None else belief @ self.transition
+        weights = prior * np.exp(evidence - evidence.max(axis=1, keepdims=True))
+        return weights / weights.sum(axis=1, keepdims=True)
+
+    def decode(self, signals: Floats) -> Ints:
+        """The likeliest regimes [record, step] given all of [record, step, group] (Viterbi, 1967)."""
+        evidence, moves = self.log_likelihood(signals), np.log(self.transition)
+        records, steps, _ = evidence.shape
+        came_from = np.zeros(evidence.shape, dtype=np.int8)
+        best = np.log(self.stationary) + evidence[:, 0]
+        for step in range(1, steps):
+            routes = best[:, :, None] + moves
+            came_from[:, step] = routes.argmax(axis=1)
+            best = routes.max(axis=1) + evidence[:, step]
+        path, rows = np.empty((records, steps), dtype=np.int64), np.arange(records)
+        path[:, -1] = best.argmax(axis=1)
+        for step in range(steps - 1, 0, -1):
+            path[:, step - 1] = came_from[rows, step, path[:, step]]
+        return path
+
+    def sample(self, records: int, steps: int, rng: np.random.Generator) -> Ints:
+        """Paths [step, record] that start from the stationary law."""
+        path = np.zeros((steps, records), dtype=np.int64)
+        if len(self.transition) == 1:
+            return path
+        edges = np.cumsum(self.transition, axis=1)
+        edges[:, -1] = np.inf
+        regime = rng.choice(len(edges), size=records, p=self.stationary)
+        for step, draw in enumerate(rng.random((steps, records, 1))):
+            regime = path[step] = (draw < edges[regime]).argmax(axis=1)
+        return path
+
+    @cached_property
+    def _log_peak(self) -> Floats:
+        return -np.log(self.spread * np.sqrt(2 * np.pi))

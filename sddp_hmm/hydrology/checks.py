@@ -1,0 +1,92 @@
+"""What a fit refuses, and what it warns of."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sddp_hmm.common.calendar import MONTH_NAMES, step_name
+from sddp_hmm.common.errors import InputError, Problem, refuse
+from sddp_hmm.common.record import Record
+from sddp_hmm.hydrology.model import InflowModel
+from sddp_hmm.hydrology.regimes import Classification
+
+MIN_YEARS = 3
+SHORT_YEARS = 25
+MAX_ORDER = 52
+MAX_MEMORY = 1200
+SPIKE = 5.0  # times the site's next largest flow
+
+
+def season_name(season: int, periods: int) -> str:
+    return MONTH_NAMES[season] if periods == 12 else f"week {season + 1}"
+
+
+def check_settings(regimes: int | str, max_order: int, memory: float | None) -> None:
+    rules = (
+        ("regimes", regimes, isinstance(regimes, int) or regimes == "auto", 'a count or "auto"'),
+        ("max_order", max_order, 0 <= max_order <= MAX_ORDER, f"0 to {MAX_ORDER} steps"),
+        ("memory", memory, memory is None or 0 < memory <= MAX_MEMORY, f"more than 0 and at most {MAX_MEMORY} months"),
+    )
+    refuse(
+        Problem(f"{value!r} is not allowed", f"Give {allowed}.", place=f"hydrology.{key}")
+        for key, value, holds, allowed in rules
+        if not holds
+    )
+
+
+def usable_steps(record: Record) -> Record:
+    """The record with every incomplete step blanked, since regimes and correlations need all the sites at once."""
+    complete = np.isfinite(record.values).all(axis=1)
+    years = np.bincount(record.seasons[complete], minlength=record.periods)
+    if years.min() < MIN_YEARS:
+        season = season_name(int(years.argmin()), record.periods)
+        cause = f"The record has {years.min()} year(s) with a flow at every site in {season}"
+        remedy = f"An inflow model needs {MIN_YEARS}, and {SHORT_YEARS} are advisable: add years or fill the gaps."
+        raise InputError(Problem(cause, remedy, place="inflows"))
+    return replace(record, values=np.where(complete[:, None], record.values, np.nan))
+
+
+def model_warnings(record: Record, model: InflowModel, regimes: Classification, asked: int | str) -> tuple[str, ...]:
+    found = [_short_record(record), _fewer_regimes(regimes, asked), _thin_cells(record, regimes), *_spikes(record)]
+    return tuple(warning for warning in found if warning)
+
+
+def _short_record(record: Record) -> str | None:
+    years = np.isfinite(record.values[:, 0]).sum() / record.periods
+    if years >= SHORT_YEARS:
+        return None
+    return (
+        f"The inflow model rests on {years:.0f} years of record. Its means and persistence are uncertain, "
+        "and the river may have longer droughts than these years show."
+    )
+
+
+def _fewer_regimes(regimes: Classification, asked: int | str) -> str | None:
+    if isinstance(asked, str) or min(regimes.counts) == asked:
+        return None
+    counts = " × ".join(map(str, regimes.counts))
+    return f"The record does not fill {asked} regimes, so the inflow model has {counts}."
+
+
+def _thin_cells(record: Record, regimes: Classification) -> str | None:
+    seen, thin, cells = regimes.path >= 0, 0, 0
+    for own, count in zip(regimes.parts[regimes.path[seen]].T, regimes.counts, strict=True):
+        sizes = np.bincount(record.seasons[seen] * count + own, minlength=record.periods * count)
+        thin, cells = thin + int((sizes < MIN_YEARS).sum()), cells + sizes.size
+    if not thin:
+        return None
+    step = step_name(record.periods)
+    return (
+        f"{thin} of {cells} pairs of {step} and regime occur in fewer than {MIN_YEARS} years. Their flows are "
+        f"estimated mostly from the regime's other {step}s; fewer regimes would be better founded."
+    )
+
+
+def _spikes(record: Record) -> list[str]:
+    sizes = np.nan_to_num(np.abs(record.values))
+    second, first = np.sort(sizes, axis=0)[-2:]
+    return [
+        f'The inflow at "{record.names[site]}" in {record.dates[sizes[:, site].argmax()]} is '
+        f"{first[site] / second[site]:.0f} times any other there. It weighs heavily on the inflow model: check it."
+        for site in np.flatnonzero((first > SPIKE * second) & (second > 1e-9 * sizes.max()))
+    ]

@@ -1,0 +1,158 @@
+"""From a record to an inflow model."""
+
+from dataclasses import dataclass, replace
+from itertools import accumulate
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sddp_hmm.common.arrays import Floats, Ints
+from sddp_hmm.common.record import Record
+from sddp_hmm.hydrology.autoregression import pool_residuals, regress
+from sddp_hmm.hydrology.checks import check_settings, model_warnings, usable_steps
+from sddp_hmm.hydrology.model import InflowModel
+from sddp_hmm.hydrology.moments import regime_moments, seasonal_moments
+from sddp_hmm.hydrology.noise import ratio
+from sddp_hmm.hydrology.regimes import Classification, classify
+from sddp_hmm.hydrology.state import StateLayout, slow_decay
+
+if TYPE_CHECKING:
+    from sddp_hmm.hydrology.selection import Choice
+
+__all__ = ["Fit", "Structure", "fit_inflows"]
+
+MIN_REACH = 5.0  # standard deviations that an observed anomaly may always take
+LOW_FORECAST = 0.02  # noise leaves the flow positive after all but this share of the record's forecasts
+MIN_ROOM = 0.4  # standard deviations that the noise may always fall
+
+
+@dataclass(frozen=True)
+class Structure:
+    """What is chosen rather than estimated. `regimes` is a count per group or "auto", and `memory` is in months."""
+
+    regimes: int | str
+    max_order: int
+    memory: float | None
+
+
+@dataclass(frozen=True)
+class Fit:
+    """`orders` is [season, site]. `classification` has the record's Viterbi regimes, and AIC and BIC.
+
+    `choice` is set where the structure was chosen by forecast skill.
+    """
+
+    model: InflowModel
+    structure: Structure
+    classification: Classification
+    orders: Ints
+    warnings: tuple[str, ...]
+    choice: "Choice | None" = None
+
+
+def fit_inflows(
+    record: Record,
+    groups: Floats,
+    site_groups: Ints,
+    regimes: int | str = 3,
+    max_order: int = 1,
+    memory: float | None = None,
+    seed: int = 0,
+) -> Fit:
+    """Fit regimes and autoregression to a record in hm³ per step, leaving out every step that has a gap.
+
+    `groups` [group, site] weights the sites into the flows that are classified, and `site_groups` names
+    the group whose regime each site follows. One regime gives MPAR(p).
+    """
+    check_settings(regimes, max_order, memory)
+    record = usable_steps(record)
+    classification = classify(record, np.asarray(groups, dtype=float), regimes, seed)
+    model, orders = build_model(record, classification, np.asarray(site_groups), max_order, memory)
+    warnings = model_warnings(record, model, classification, regimes)
+    return Fit(model, Structure(regimes, max_order, memory), classification, orders, warnings)
+
+
+def build_model(
+    record: Record, regimes: Classification, site_groups: Ints, max_order: int, memory: float | None
+) -> tuple[InflowModel, Ints]:
+    """The model and its orders, for a record that has been through `usable_steps` and `classify`."""
+    seasons, periods, seen = record.seasons, record.periods, regimes.path >= 0
+    mean, sd = regime_moments(record, regimes, site_groups)
+    raw = (record.values - mean[seasons, regimes.path]) * ratio(np.ones(1), sd)[seasons, regimes.path]
+    centre, spread = seasonal_moments(raw, seasons, periods)  # shrinkage leaves them a little off 0 and 1
+    anomalies = (raw - centre[seasons]) * ratio(np.ones(1), spread)[seasons]
+
+    decay = slow_decay(memory, periods)
+    used, site_groups = np.unique(site_groups, return_inverse=True)
+    members = (site_groups == np.arange(len(used) if memory else 0)[:, None]).astype(float)
+    slow_weights, slow = _slow_means(record, members, decay)
+    regression = regress(anomalies, slow, seasons, site_groups, max_order, decay)
+    feeds = slow_weights * (regimes.chain.stationary @ sd)[:, None]
+    coefficients = _stabilise(regression.coefficients, regression.layout, feeds)
+
+    forecasts, earlier = np.empty_like(anomalies), np.nan_to_num(regression.earlier)
+    low, reach = np.empty((2, *centre.shape))
+    for season in range(periods):
+        rows = seen & (seasons == season)
+        forecasts[rows] = (earlier[rows] - earlier[rows].mean(axis=0)) @ coefficients[season].T
+        low[season] = np.quantile(forecasts[rows], LOW_FORECAST, axis=0)
+        reach[season] = np.maximum(np.abs(raw[rows]).max(axis=0) + 1, MIN_REACH)
+    residuals = pool_residuals(anomalies[seen] - forecasts[seen], seasons[seen], periods)
+
+    lowest = np.where(np.nanmin(record.values, axis=0) >= 0, 0.0, -np.inf)
+    floor = lowest + np.minimum(-ratio(mean, sd) - low[:, None], -MIN_ROOM * residuals.std(axis=1, keepdims=True))
+    model = InflowModel(
+        sites=record.names,
+        regime_names=regimes.names,
+        memory=memory,
+        signal=regimes.signal,
+        chain=regimes.chain,
+        layout=regression.layout,
+        mean=mean,
+        sd=sd,
+        reach=reach,
+        coefficients=coefficients,
+        drift=np.zeros_like(mean),
+        residuals=residuals,
+        floor=floor,
+        slow_weights=slow_weights,
+        lowest=lowest,
+    )
+    return replace(model, drift=_drift(model)), regression.orders
+
+
+def _slow_means(record: Record, members: Floats, decay: float) -> tuple[Floats, Floats]:
+    """The sites' weights [season, group, site] in the slow means, and these along the record [step, group]."""
+    if not members.size:
+        return np.empty((record.periods, *members.shape)), np.empty((len(record), 0))
+    totals, seasons = record.values @ members.T, record.seasons
+    mean, sd = seasonal_moments(totals, seasons, record.periods)
+    gain = ratio(np.full(1, 1 - decay), sd)
+    gains = np.nan_to_num((totals - mean[seasons]) * gain[seasons])
+    return gain[..., None] * members, np.array(list(accumulate(gains, lambda slow, new: decay * slow + new)))
+
+
+def _stabilise(coefficients: Floats, layout: StateLayout, feeds: Floats) -> Floats:
+    """Damp the coefficients until every anomaly fades from year to year; a trend can give ones that do not."""
+    limit = 1 - 0.05 * (1 - layout.decay ** len(coefficients))
+    for _ in range(200):
+        year = np.eye(layout.size)
+        for rows, feed in zip(coefficients, feeds, strict=True):
+            year = layout.recursion(rows) @ year
+            year[layout.slow] += feed @ year[layout.current]
+        if np.abs(np.linalg.eigvals(year)).max() <= limit:
+            return coefficients
+        coefficients = coefficients * 0.98 ** (12 / len(coefficients))
+    return np.zeros_like(coefficients)
+
+
+def _drift(model: InflowModel) -> Floats:
+    """The constants that keep each regime's mean flow, although the slow mean is low in dry regimes."""
+    layout, shares = model.layout, model.stationary
+    came_from = (shares[:, None] * model.transition / shares).T
+    gains = (model.mean - model.seasonal_mean[:, None]) @ model.slow_weights.mT
+    carry = layout.decay * came_from
+    year = list(accumulate(gains, lambda slow, new: carry @ slow + new))[-1]
+    last = np.linalg.solve(np.eye(len(shares)) - np.linalg.matrix_power(carry, model.periods), year)
+    before = np.array(list(accumulate(gains[:-1], lambda slow, new: carry @ slow + new, initial=last)))
+    return -(came_from @ before) @ model.coefficients[..., layout.slow].mT

@@ -1,0 +1,203 @@
+"""The fitted inflow model: its linear dynamics, openings, filter and generator. Needs only numpy."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sddp_hmm.common.arrays import Floats, Ints
+from sddp_hmm.hydrology.chain import Chain, Signal
+from sddp_hmm.hydrology.noise import condense, lift, ratio
+from sddp_hmm.hydrology.state import StateLayout
+
+__all__ = ["Dynamics", "InflowModel", "Knowledge"]
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """One season and regime: state = transition @ earlier state + shock, and inflow = mean + loading @ state."""
+
+    transition: Floats
+    mean: Floats
+    loading: Floats
+
+
+@dataclass(frozen=True)
+class Knowledge:
+    """What the flows so far tell: `belief` [..., regime], and the state under each regime [..., regime, state]."""
+
+    belief: Floats
+    states: Floats
+
+
+@dataclass(frozen=True)
+class InflowModel:
+    """A periodic autoregression on anomalies: flows (hm³ per step) standardised by season, site and regime.
+
+    - `mean`, `sd` [season, regime, site] standardise the flows; observed anomalies stop at ±`reach` [season, site].
+    - An anomaly is `coefficients` [season, site, state] @ the earlier state + `drift` [season, regime, site] + noise.
+    - Noise is a row of `residuals` [season, draw, site], kept above `floor` [season, regime, site].
+    - A slow mean decays, and gains `slow_weights` [season, slow mean, site] @ (inflow − the season's mean inflow).
+    - `lowest` [site] is 0 where the record is never negative, and −∞ elsewhere.
+    """
+
+    sites: tuple[str, ...]
+    regime_names: tuple[str, ...]
+    memory: float | None
+    signal: Signal
+    chain: Chain
+    layout: StateLayout
+    mean: Floats
+    sd: Floats
+    reach: Floats
+    coefficients: Floats
+    drift: Floats
+    residuals: Floats
+    floor: Floats
+    slow_weights: Floats
+    lowest: Floats
+
+    @property
+    def periods(self) -> int:
+        return len(self.mean)
+
+    @property
+    def transition(self) -> Floats:
+        return self.chain.transition
+
+    @property
+    def stationary(self) -> Floats:
+        return self.chain.stationary
+
+    @property
+    def state_size(self) -> int:
+        return self.layout.size
+
+    @property
+    def state_names(self) -> tuple[str, ...]:
+        return self.layout.names(self.sites)
+
+    @cached_property
+    def seasonal_mean(self) -> Floats:
+        """[season, site], over all regimes."""
+        return self.stationary @ self.mean
+
+    def dynamics(self, season: int, regime: int) -> Dynamics:
+        transition = self.layout.recursion(self.coefficients[season])
+        transition[self.layout.slow] += self.feed(season)[regime] @ self.coefficients[season]
+        loading = self.sd[season, regime][:, None] * np.eye(len(self.sites), self.state_size)
+        return Dynamics(transition, self.mean[season, regime], loading)
+
+    def feed(self, season: int) -> Floats:
+        """What the slow means gain per unit of this step's anomalies, [regime, slow mean, site]."""
+        return self.slow_weights[season] * self.sd[season][:, None]
+
+    def noise(self, season: int) -> Floats:
+        """The equally likely noise vectors of a season, [regime, draw, site], with mean zero."""
+        return lift(self.residuals[season], self.floor[season])
+
+    def shocks(self, season: int, noise: Floats) -> Floats:
+        """The state's shocks [regime, draw, state], constants included, from noise [regime, draw, site]."""
+        anomalies = noise + self.drift[season][:, None]
+        departures = (self.mean[season] - self.seasonal_mean[season])[:, None] + self.sd[season][:, None] * anomalies
+        shocks = np.zeros((*anomalies.shape[:2], self.state_size))
+        shocks[..., self.layout.current] = anomalies
+        shocks[..., self.layout.slow] = departures @ self.slow_weights[season].T
+        return shocks
+
+    def openings(self, count: int, seed: int) -> Floats:
+        """Equally likely shocks [season, regime, count, state], from dry to wet, with the noise's exact mean."""
+        rng = np.random.default_rng(seed)
+        openings = np.empty((*self.mean.shape[:2], count, self.state_size))
+        for season in range(self.periods):
+            pairs = zip(self.noise(season), self.sd[season], strict=True)
+            few = np.array([condense(noise, sd, count, rng) for noise, sd in pairs])
+            openings[season] = self.shocks(season, lift(few, self.floor[season]))
+        return openings
+
+    def observe(
+        self, previous: Knowledge | None, season: int, inflow: Floats, belief: Floats | None = None
+    ) -> Knowledge:
+        """Take in one step's `inflow` [record, site]. A `belief` [record, regime] or [regime] overrides the filter.
+
+        Without `previous`, the prior is the stationary law and earlier anomalies are zero. A NaN is taken to be
+        as forecast. Anomalies far outside the record are cut back, so do not rebuild the inflow from the state.
+        """
+        layout, records, regimes = self.layout, len(inflow), len(self.regime_names)
+        if belief is not None:
+            belief = np.broadcast_to(belief, (records, regimes))
+        elif regimes == 1:
+            belief = np.ones((records, 1))
+        else:
+            belief = self.chain.update(previous and previous.belief, self.signal.read(season, inflow))
+        before = np.zeros((records, 1, layout.size)) if previous is None else previous.belief[:, None] @ previous.states
+
+        anomalies = (inflow[:, None] - self.mean[season]) * self._per_sd[season]
+        if (gaps := np.isnan(anomalies)).any():
+            anomalies = np.where(gaps, before @ self.coefficients[season].T + self.drift[season], anomalies)
+        anomalies = np.minimum(np.maximum(anomalies, -self.reach[season]), self.reach[season])
+
+        states = np.empty((records, regimes, layout.size))
+        states[..., layout.current] = anomalies
+        if layout.sources.size:
+            states[..., layout.lagged] = before[..., layout.sources]
+        if layout.slow_means:
+            departures = self.mean[season] - self.seasonal_mean[season] + self.sd[season] * anomalies
+            states[..., layout.slow] = (
+                layout.decay * before[..., layout.slow] + departures @ self.slow_weights[season].T
+            )
+        return Knowledge(belief, states)
+
+    def track(self, inflows: Floats, first_season: int, hindsight: bool = False) -> Knowledge:
+        """`observe` along [record, step, site]. With `hindsight`, regimes are decoded from the whole record."""
+        records, steps, _ = inflows.shape
+        regimes, seasons = len(self.regime_names), (first_season + np.arange(steps)) % self.periods
+        known = np.eye(regimes)[self.chain.decode(self.signal.read(seasons, inflows))] if hindsight else None
+        beliefs, states = np.empty((records, steps, regimes)), np.empty((records, steps, regimes, self.state_size))
+        now = None
+        for step, season in enumerate(seasons.tolist()):
+            now = self.observe(now, season, inflows[:, step], None if known is None else known[:, step])
+            beliefs[:, step], states[:, step] = now.belief, now.states
+        return Knowledge(beliefs, states)
+
+    def sample(self, records: int, steps: int, seed: int, first_season: int = 0) -> tuple[Floats, Ints]:
+        """Synthetic inflows [record, step, site] and their regimes [record, step], from the stationary law."""
+        rng, layout = np.random.default_rng(seed), self.layout
+        burn_in = self.periods * int(np.clip((self.memory or 0) / 2, 10, 100))
+        seasons = (first_season + np.arange(burn_in + steps)) % self.periods
+        regimes = self.chain.sample(records, len(seasons), rng)
+        draws = rng.integers(self.residuals.shape[1], size=regimes.shape)
+        year = [
+            (layout.recursion(self.coefficients[s]).T, self.shocks(s, self.noise(s)), self.feed(s))
+            for s in range(self.periods)
+        ]
+        anomalies, state = np.empty((steps, records, len(self.sites))), np.zeros((records, layout.size))
+        for step, (season, regime, draw) in enumerate(zip(seasons.tolist(), regimes, draws, strict=True), -burn_in):
+            recursion, shocks, feed = year[season]
+            state = state @ recursion
+            if layout.slow_means:
+                state[:, layout.slow] += (feed[regime] @ state[:, layout.current, None])[..., 0]
+            state += shocks[regime, draw]
+            if step >= 0:
+                anomalies[step] = state[:, layout.current]
+        cells = seasons[burn_in:], regimes[burn_in:].T
+        return np.maximum(self.mean[cells] + self.sd[cells] * anomalies.swapaxes(0, 1), self.lowest), cells[1]
+
+    def to_arrays(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Plain values for JSON, and numeric arrays."""
+        from sddp_hmm.hydrology.stored import pack
+
+        return pack(self)
+
+    @staticmethod
+    def from_arrays(meta: Mapping[str, Any], arrays: Mapping[str, Any]) -> "InflowModel":
+        """The inverse of `to_arrays`. Raises InputError if the parts do not make a model."""
+        from sddp_hmm.hydrology.stored import unpack
+
+        return unpack(meta, arrays)
+
+    @cached_property
+    def _per_sd(self) -> Floats:
+        return ratio(np.ones(1), self.sd)

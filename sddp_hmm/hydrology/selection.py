@@ -1,0 +1,66 @@
+"""Choose regimes, order and memory by cross-validated skill in forecasting the basin's inflow volume."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sddp_hmm.common.arrays import Floats, Ints
+from sddp_hmm.common.errors import InputError, Problem
+from sddp_hmm.common.record import Record
+from sddp_hmm.hydrology.fitting import Structure
+from sddp_hmm.hydrology.regimes import MAX_REGIMES
+from sddp_hmm.hydrology.scores import FOLDS, blocks, volume_skill
+
+__all__ = ["Choice", "choose_model"]
+
+MEMORIES = (6.0, 12.0, 24.0, 48.0)
+TIE = 0.01  # skill that a costlier model must add
+
+
+@dataclass(frozen=True)
+class Choice:
+    """`candidates` run from cheap to costly in training. `skill` is [candidate, lead], with `leads` in steps."""
+
+    candidates: tuple[Structure, ...]
+    leads: tuple[int, ...]
+    skill: Floats
+
+    @property
+    def chosen(self) -> Structure:
+        """The best of the cheapest kind that comes within a point of the best mean skill."""
+        mean = self.skill.mean(axis=1)
+        close = [(one, skill) for one, skill in zip(self.candidates, mean, strict=True) if skill >= mean.max() - TIE]
+        return min(close, key=lambda pair: (_cost(pair[0]), -pair[1]))[0]
+
+
+def choose_model(
+    record: Record,
+    groups: Floats,
+    site_groups: Ints,
+    leads: Sequence[int],
+    seed: int = 0,
+    candidates: Sequence[Structure] | None = None,
+) -> Choice:
+    """Score the candidates at lead times in steps, which are cut to half a block of the cross-validation."""
+    parts = blocks(record)
+    if not parts:
+        cause = f'The record is too short for "auto", which tests each model on {FOLDS} blocks of at least a year'
+        raise InputError(Problem(cause, 'Use "mpar" or "hmm", or add years.', place="hydrology.model"))
+    longest = min(part.stop - part.start for part in parts) // 2
+    leads = sorted({int(np.clip(lead, 1, longest)) for lead in leads})
+    candidates = sorted(candidates or default_candidates(len(groups)), key=_cost)
+    skill = volume_skill(record, np.asarray(groups, dtype=float), np.asarray(site_groups), candidates, leads, seed)
+    return Choice(tuple(candidates), tuple(leads), skill)
+
+
+def default_candidates(groups: int) -> list[Structure]:
+    counts = [count for count in (1, 2, 3) if count**groups <= MAX_REGIMES]
+    first_order = [Structure(count, 1, memory) for count in counts for memory in (None, *MEMORIES)]
+    return [*first_order, Structure(1, 2, 12.0), Structure(1, 2, 24.0), Structure(1, 3, None), Structure(1, 6, None)]
+
+
+def _cost(structure: Structure) -> tuple[int, bool]:
+    """Regimes multiply the LPs to solve, and lags the size of the cuts."""
+    regimes = structure.regimes if isinstance(structure.regimes, int) else MAX_REGIMES
+    return regimes * max(structure.max_order, 1), structure.memory is not None
