@@ -49,7 +49,8 @@ class Archive:
 
 def save_archive(path: str | Path, kind: str, version: int, meta: Mapping[str, Any], arrays: Mapping[str, Any]) -> None:
     """Write atomically. Equal contents give equal bytes. `meta` is anything JSON holds, and keeps its order."""
-    header = json.dumps({"kind": kind, "version": version, "meta": dict(meta)}, default=lambda value: value.tolist())
+    facts = {"kind": kind, "version": version, "arrays": len(arrays), "meta": dict(meta)}
+    header = json.dumps(facts, default=lambda value: value.tolist())
     members = {_HEADER: np.frombuffer(header.encode(), np.uint8), **dict(sorted(arrays.items()))}
     with atomic_write(path) as file, zipfile.ZipFile(file, "w") as bundle:
         for name, values in members.items():
@@ -107,6 +108,8 @@ def _unpack(bundle: zipfile.ZipFile, path: str | Path, kind: str, version: int) 
     if header["version"] > version:
         cause = f"The {kind} file has format {header['version']}, newer than format {version}, which this release reads"
         raise InputError(Problem(cause, "Upgrade sddp-hmm.", path))
+    if header["arrays"] != len(members):  # no checksum covers a zip file's list of members
+        raise ValueError(f"it holds {len(members)} arrays, not {header['arrays']}")
     arrays = {name: _read_array(bundle, member) for name, member in members.items()}
     return Archive(dict(header["meta"]), arrays, int(header["version"]))
 

@@ -1,5 +1,6 @@
 """The folder of one run: its results, which appear together or not at all, and its checkpoint."""
 
+import errno
 import hashlib
 import json
 import os
@@ -155,7 +156,8 @@ class Run:
                 probe.write(bytes(4096))
             self._sweep()
         except OSError as error:
-            reason = "a file has that name" if isinstance(error, FileExistsError) else error.strerror
+            reasons = {errno.EEXIST: "a file has that name", errno.ENOTEMPTY: f"its folder {_READY} is in the way"}
+            reason = reasons.get(error.errno or 0, error.strerror)
             cause = f"Cannot write to the output folder ({reason})"
             raise InputError(Problem(cause, "Choose another with --out.", self.folder)) from None
         return hashes
@@ -168,6 +170,8 @@ class Run:
                     shutil.rmtree(draft) if draft.is_dir() else draft.unlink()
         if (self.folder / _READY / "summary.json").exists():
             self._move_in()
+        with suppress(FileNotFoundError):
+            (self.folder / _READY).rmdir()
 
     def _publish(self, summary: Mapping[str, Any], files: Mapping[str, Any]) -> None:
         overwritten = {path.resolve() for path in self._inputs} & {(self.folder / name).resolve() for name in files}

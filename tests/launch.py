@@ -1,0 +1,37 @@
+"""Start Python in a process of its own, or on real MPI ranks."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ENVIRONMENT = {"PYTHONPATH": str(Path(__file__).parents[1])}
+
+
+def start(*arguments, ranks=1, env=None, **options):
+    command = [sys.executable, *map(str, arguments)]
+    if ranks > 1:
+        launcher = shutil.which("mpiexec", path=Path(sys.executable).parent) or shutil.which("mpiexec")
+        if launcher is None:
+            pytest.skip("there is no mpiexec")
+        command = [launcher, "-n", str(ranks), *command]
+    pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    environment = os.environ | ENVIRONMENT | (env or {})
+    return subprocess.Popen(command, env=environment, encoding="utf-8", errors="replace", **pipes | options)
+
+
+def finish(process, timeout=240):
+    """Wait for the end. A hang fails the test."""
+    try:
+        stdout, stderr = process.communicate(timeout=timeout)
+    except subprocess.TimeoutExpired:
+        process.terminate()
+        raise
+    return subprocess.CompletedProcess(process.args, process.returncode, stdout, stderr)
+
+
+def launch(*arguments, **options):
+    return finish(start(*arguments, **options))
