@@ -1,0 +1,235 @@
+"""Finding the table in a grid: titles above, header rows, the body, and notes or totals below."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from sddp_hmm.common.arrays import Floats, Ints
+from sddp_hmm.common.tables.cells import Cell, Row, fold, is_date, is_missing, is_number, show
+from sddp_hmm.common.tables.grid import DELIMITERS, Grid
+from sddp_hmm.common.tables.header import Heading, names_columns, read_header
+from sddp_hmm.common.tables.names import Index
+from sddp_hmm.common.tables.source import Source, counted, listed, quoted
+
+_TOTAL = r"(?:grand |sub ?)?tota(?:l|ls|ux|les)|sum|somme|soma|suma|mean|average|avg|moyenne|media|promedio"
+_SUMMARY = re.compile(
+    rf"(?:\w+ )?(?:{_TOTAL}|m(?:in|ax)(?:imum|im[oa])?|median[ea]?|std|stdev|sd|count|annual)\b.*|\d{{4}} \d{{4}}"
+)
+
+
+@dataclass(frozen=True)
+class Column:
+    """`cells` has one entry for each row of the body."""
+
+    heading: Heading
+    cells: Sequence[Cell] | Floats
+
+    @property
+    def name(self) -> str:
+        return self.heading.name
+
+    @cached_property
+    def kind(self) -> str:
+        """What the column mostly holds: "date", "number", "text" or "empty"."""
+        return _kind(_sample(self.cells)) or _kind(_sample([c for c in self.cells if not is_missing(c)])) or "empty"
+
+    def texts(self) -> list[str]:
+        return [cell if isinstance(cell, str) else show(cell) for cell in self.cells]
+
+
+@dataclass(frozen=True)
+class Frame:
+    """A table's columns, the line of each of its rows, and the text found above it."""
+
+    columns: list[Column]
+    lines: Ints
+    titles: list[str]
+
+    @cached_property
+    def index(self) -> Index:
+        return Index([column.heading.labels for column in self.columns])
+
+    @property
+    def names(self) -> list[str]:
+        return [column.name for column in self.columns if column.name]
+
+    def keep(self, rows: Ints) -> "Frame":
+        columns = [replace(column, cells=[column.cells[row] for row in rows.tolist()]) for column in self.columns]
+        return replace(self, columns=columns, lines=self.lines[rows])
+
+
+@dataclass(frozen=True)
+class _Shape:
+    """Which columns are in use, which of those hold numbers or dates, and the one that marks a row as data."""
+
+    used: list[int]
+    typed: list[int]
+    key: int
+
+    def keyed(self, row: Row) -> bool:
+        cell = row[self.key]
+        return is_date(cell) or is_number(cell)
+
+    def has_values(self, row: Row) -> bool:
+        return any(is_number(row[at]) or is_date(row[at]) for at in self.typed)
+
+    def all_missing(self, row: Row) -> bool:
+        return all(is_missing(row[at]) for at in self.typed) and any(row[at] != "" for at in self.typed)
+
+
+def find_frame(grid: Grid, source: Source, dated: bool) -> Frame:
+    """In a `dated` table a row is data if it has a date; in a plain one, if it has numbers."""
+    if not grid.rows:
+        raise source.error("The file is empty", "Export or download it again.")
+    lengths = list(map(len, grid.rows))
+    width = max(lengths)
+    source.check_size(len(lengths), width)
+    rows = [row if len(row) == width else row + [""] * (width - len(row)) for row in grid.rows]
+    shape = _find_shape(rows, source, dated)
+    start = _find_start(rows, grid.lines, shape, source, dated)
+    headings, titles = read_header(rows[:start], grid.lines[:start], shape.used, shape.key, source)
+    body = _find_body(rows, grid.lines, start, shape, source, dated)
+    cells = zip(*(rows[at] for at in body), strict=True)
+    columns = [Column(heading, column) for heading, column in zip(headings, cells, strict=True)]
+    frame = Frame(columns, np.array(grid.lines)[body], grid.comments + titles)
+    if not source.sheet:
+        _check_row_lengths(frame, np.array(lengths)[body], source)
+    describe(frame, source)
+    return replace(frame, columns=[column for column in columns if column.name or column.kind != "empty"])
+
+
+def describe(frame: Frame, source: Source) -> None:
+    form = f"sheet {quoted(source.sheet)}" if source.sheet else f"text parted by {DELIMITERS[source.delimiter]}"
+    source.note(f"{form}, with data in {source.row_word}s {frame.lines[0]} to {frame.lines[-1]}.")
+
+
+def _sample(items: Sequence | Floats) -> Sequence:
+    return list(items[:: len(items) // 24 + 1 | 1])
+
+
+def _kind(cells: Sequence[Cell]) -> str:
+    kinds = Counter("number" if is_number(c) else "date" if is_date(c) else "text" for c in cells if not is_missing(c))
+    return max(("date", "number", "text"), key=kinds.__getitem__) if kinds else ""
+
+
+def _find_shape(rows: list[Row], source: Source, dated: bool) -> _Shape:
+    def with_values(some: Sequence[Row]) -> list[Row]:
+        return [row for row in some if any(is_number(cell) or is_date(cell) for cell in row)]
+
+    sample = with_values(_sample(rows)) if len(rows) > 200 else []
+    sample = sample or list(_sample(with_values(rows)))
+    columns = list(zip(*sample, strict=True))
+    kinds = [_kind(column) for column in columns]
+    typed = [at for at, kind in enumerate(kinds) if kind in ("date", "number")]
+    if not typed:
+        remedy = source.remedy("Check that the export finished", "delimiter", "if the cells were not told apart")
+        raise source.error(f"No rows of numbers were found; the file begins {quoted(show(rows[0][0]))}", remedy)
+    full = [at for at in typed if 2 * columns[at].count("") <= len(sample)] or typed
+    dates = [at for at in full if dated and kinds[at] == "date"]
+    return _Shape([at for at, kind in enumerate(kinds) if kind], typed, (dates or full)[0])
+
+
+def _find_start(rows: list[Row], lines: list[int], shape: _Shape, source: Source, dated: bool) -> int:
+    """The first row of data: the first with a key that has a header above it."""
+    first = next(at for at, row in enumerate(rows) if shape.keyed(row))
+    header = next((at for at, row in enumerate(rows) if not shape.keyed(row) and names_columns(row, shape.used)), None)
+    start = next((at for at in range(header, len(rows)) if shape.keyed(rows[at])), None) if header is not None else None
+    if header is None or start is None or sum(map(shape.keyed, _full_rows(rows[first:header], shape))) > 0:
+        first = next((at for at in range(first, len(rows)) if _full_rows([rows[at]], shape)), first)
+        if not dated and first + 1 < len(rows) and _is_numbered_header(rows[first], shape):
+            source.warn(f"{source.row_word} {lines[first]} holds numbers, and was taken as the names of the columns.")
+            return first + 1
+        raise source.error(
+            "No header naming each column was found above the first row of numbers",
+            "Add a row of names. If the columns are parted by spaces, put two spaces between names.",
+            lines[first],
+        )
+    # A first row with a spoilt key is data, to be refused later, and not one more row of the header.
+    while start - 1 > header and _is_spoilt_data(rows[start - 1], shape, dated):
+        if not any(names_columns(row, shape.used) for row in rows[max(start - 4, 0) : start - 1]):
+            break
+        start -= 1
+    return start
+
+
+def _full_rows(rows: list[Row], shape: _Shape) -> list[Row]:
+    return [row for row in rows if shape.keyed(row) and names_columns(row, shape.used)]
+
+
+def _is_numbered_header(row: Row, shape: _Shape) -> bool:
+    """Whether a row counts its columns, as in an ensemble headed 1, 2, 3 or 1981, 1982, 1983."""
+    labels = [show(row[at]) for at in shape.typed if not is_date(row[at])]
+    if len(labels) < 3 or not all(label.isdecimal() and len(label) < 10 for label in labels):
+        return False
+    return all(int(label) == int(labels[0]) + at for at, label in enumerate(labels))
+
+
+def _is_spoilt_data(row: Row, shape: _Shape, dated: bool) -> bool:
+    key = show(row[shape.key])
+    if dated:
+        return shape.has_values(row) and sum(map(str.isdecimal, key)) > 3
+    if shape.all_missing(row):
+        return not any(show(row[at]) in ("m", "-") for at in shape.typed)  # those are units
+    return shape.has_values(row) and (is_missing(key) or any(map(str.isdecimal, key)) or "inf" in key.lower())
+
+
+def _find_body(rows: list[Row], lines: list[int], start: int, shape: _Shape, source: Source, dated: bool) -> list[int]:
+    """The rows of data. A doubtful row stays in, so that its cells are refused and not dropped."""
+    unkeyed = [at for at in range(start, len(rows)) if not shape.keyed(rows[at])]
+    if shape.used[0] != shape.key and re.fullmatch(_TOTAL, fold(show(rows[-1][shape.used[0]]))):
+        unkeyed = sorted({*unkeyed, len(rows) - 1})
+    last = max(set(range(start, len(rows))).difference(unkeyed), default=start)
+    sparse_key = any(rows[at][shape.key] == "" and shape.has_values(rows[at]) for at in unkeyed if at < last)
+    header, skipped = {tuple(row) for row in rows[:start]}, []
+    for at in unkeyed:
+        row = rows[at]
+        adjoins = at == last + 1 and lines[at] == lines[last] + 1
+        if _SUMMARY.fullmatch(fold(_label(row))) or tuple(row) in header:
+            skipped.append(at)
+        elif at <= last:
+            is_remark = row.count("") == len(row) - 1 and len(shape.used) > 1 and not shape.has_values(row)
+            skipped += [at] if is_remark else []
+        elif _continues(row, shape, dated, sparse_key) and (adjoins or not dated):
+            last = at
+        else:
+            skipped.append(at)
+            if adjoins and (shape.has_values(row) or len(shape.used) == 1):
+                source.warn(f"{source.row_word} {lines[at]} ({quoted(_label(row))}) is not a row of data; left out.")
+    if skipped:
+        shown = listed(f"{lines[at]} ({quoted(_label(rows[at]))})" for at in skipped)
+        source.note(f"left out as notes or totals: {source.row_word} {shown}.")
+    return sorted(set(range(start, len(rows))).difference(skipped)) or [start]
+
+
+def _continues(row: Row, shape: _Shape, dated: bool, sparse_key: bool) -> bool:
+    """Whether a row without a key, below the last that has one, still belongs to the table."""
+    if dated:
+        return row[shape.key] == "" and sparse_key and shape.has_values(row)
+    values = sum(is_number(row[at]) for at in shape.typed)
+    return shape.all_missing(row) or (values > 0 and (values > 1 or len(shape.typed) <= 2))
+
+
+def _label(row: Row) -> str:
+    return next(show(cell) for cell in row if cell != "")
+
+
+def _check_row_lengths(frame: Frame, lengths: Ints, source: Source) -> None:
+    """A cell too many or too few shifts the rest of its row into the wrong columns."""
+    named = max(at for at, column in enumerate(frame.columns) if column.name) + 1
+    for column in frame.columns[named:]:
+        row = next((at for at, cell in enumerate(column.cells) if cell != "" and is_number(cell)), None)
+        if row is not None:
+            hint = " A number with a comma in it must be in quotation marks." if source.delimiter == "," else ""
+            cause = f"The row has more values than the header has names ({named})"
+            raise source.error(cause, f"Name every column, or remove the extra cell.{hint}", frame.lines[row])
+    needed = max((at + 1 for at, column in enumerate(frame.columns[:named]) if column.kind == "number"), default=0)
+    short = frame.lines[lengths < needed]
+    if len(short):
+        source.warn(
+            f"{counted(len(short), 'row')} with fewer cells than the header (line {listed(short)}); "
+            "the last cells were taken as empty. Check that none was lost from the middle."
+        )
