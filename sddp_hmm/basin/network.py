@@ -111,6 +111,14 @@ class Basin:
                 names.add(node.name)
         return names
 
+    def gauges_above(self) -> list[list[int]]:
+        """For each site, the places in `sites` of the nearest site up each of its branches."""
+        place = {site: index for index, site in enumerate(self.sites)}
+        above: dict[str | None, list[int]] = {node.name: [] for node in self.nodes} | {None: []}
+        for node in self.nodes:
+            above[node.to] += [place[node.name]] if node.gauged else above[node.name]
+        return [above[site] for site in self.sites]
+
     def to_data(self) -> dict[str, Any]:
         """Plain lists, numbers and text, for strict JSON: an unlimited turbine flow is null."""
         return _plain(self)

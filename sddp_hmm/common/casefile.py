@@ -12,12 +12,13 @@ from pydantic import BaseModel, ValidationError
 
 from sddp_hmm.common.errors import InputError, Problem, refuse, suggest
 from sddp_hmm.common.schema import FORMAT, Fault, Key, explain
+from sddp_hmm.common.tables import decode, user_path
 from sddp_hmm.common.toml import join_key, key_lines, override, parse_toml, split_key
 
 __all__ = ["CaseFile", "bundled_cases", "find_case", "open_case"]
 
 MAX_BYTES = 5_000_000
-_COMMANDS = {"basin": "sddp-hmm solve", "dps": "python -m dps search", "flexibility": "python -m flexibility"}
+COMMANDS = {"basin": "sddp-hmm solve", "dps": "python -m dps search", "flexibility": "python -m flexibility"}
 Model = TypeVar("Model", bound=BaseModel)
 
 
@@ -62,10 +63,9 @@ class CaseFile:
 
     def locate(self, name: str | Path) -> Path:
         """A file that the case names: beside the case, or in the working folder if `--set` named it and it is there."""
-        path = Path(os.path.expanduser(str(name).replace("\\", "/")))  # noqa: PTH111 (pathlib's raises on "~x")
         by_hand = any(str(name) == _at(self.data, key) for key in self.overridden)
-        beside = self.path.parent / path
-        return path if by_hand and not _is_file(beside) and _is_file(path) else beside
+        beside, here = user_path(str(name), self.path.parent), user_path(str(name), Path())
+        return here if by_hand and not is_file(beside) and is_file(here) else beside
 
     def validate(self, schema: type[Model]) -> Model:
         """The case as its schema, or an `InputError` with every fault."""
@@ -104,7 +104,7 @@ def _removable(data: Any, key: Key) -> Key:
     return key
 
 
-def _is_file(path: Path) -> bool:
+def is_file(path: Path) -> bool:
     return os.path.isfile(path)  # noqa: PTH113 (pathlib's raises on an overlong name)
 
 
@@ -120,7 +120,7 @@ def find_case(case: str | Path, kind: str | None = None) -> Path:
     """The file meant by a path, a folder holding case.toml, or the name of a bundled case."""
     path = Path(case)
     for candidate in (path, path / "case.toml", bundled_cases().get(str(case).lower())):
-        if candidate and _is_file(candidate):
+        if candidate and is_file(candidate):
             return candidate
     if os.path.isdir(path):  # noqa: PTH112
         others = [str(other) for other in sorted(path.glob("*.toml*"))]
@@ -141,14 +141,14 @@ def open_case(case: str | Path, kind: str, overrides: Iterable[str] = ()) -> Cas
         raise InputError(file.problem("format", cause, "Upgrade with `pip install --upgrade sddp-hmm`."))
     actual = _kind_of(file.data)
     if actual and actual != kind:
-        remedy = f"Run it with `{_COMMANDS[actual]} {case}`. Bundled {kind} cases: {', '.join(bundled_cases(kind))}."
+        remedy = f"Run it with `{COMMANDS[actual]} {case}`. Bundled {kind} cases: {', '.join(bundled_cases(kind))}."
         raise InputError(Problem(f"This is a {actual} case, not a {kind} case", remedy, path))
     return file
 
 
 def _kind_of(data: dict[str, Any]) -> str | None:
     stated = data.get("kind")
-    if isinstance(stated, str) and stated in _COMMANDS:
+    if isinstance(stated, str) and stated in COMMANDS:
         return stated
     return "basin" if "nodes" in data and "inflows" in data else None
 
@@ -162,11 +162,6 @@ def _kind_of_file(path: Path) -> str | None:
 def _read(path: Path) -> str:
     if path.suffix.lower() in (".csv", ".tsv", ".xls", ".xlsx", ".npz", ".json", ".html"):
         raise InputError(Problem("This is not a case file", "Name the TOML file that describes the case.", path))
-    try:
-        with path.open("rb") as stream:
-            raw = stream.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(Problem(f"Cannot be read: {error.strerror}", "Check its permissions.", path)) from None
-    if len(raw) > MAX_BYTES:
+    if path.stat().st_size > MAX_BYTES:
         raise InputError(Problem(f"A case file may hold {MAX_BYTES:,} bytes", "Move data to side files.", path))
-    return raw.decode("utf-8-sig", "replace")
+    return decode(path)

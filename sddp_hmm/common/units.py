@@ -12,7 +12,10 @@ from dataclasses import asdict, dataclass
 from functools import cache
 from typing import Any
 
-__all__ = ["HM3_PER_M3S_DAY", "Unit", "UnitError", "Units", "parse_unit", "split_quantity"]
+from sddp_hmm.common.arrays import Floats
+from sddp_hmm.common.calendar import step_days
+
+__all__ = ["HM3_PER_M3S_DAY", "Unit", "UnitError", "Units", "parse_unit", "split_quantity", "step_volumes"]
 
 HM3_PER_M3S_DAY = 0.0864
 _FOOT = 0.3048
@@ -142,6 +145,11 @@ def parse_unit(name: str, *kinds: str) -> Unit:
     if found:
         raise UnitError(f'"{name}" is a unit of {found[0]}, not of {" or ".join(kinds)}', remedy)
     raise UnitError(f'"{name}" is not a known unit of {" or ".join(kinds)}', remedy)
+
+
+def step_volumes(periods: int) -> Floats:
+    """The hm³ that 1 m³/s brings in each season."""
+    return HM3_PER_M3S_DAY * step_days(periods)
 
 
 def split_quantity(text: str) -> tuple[float, str]:

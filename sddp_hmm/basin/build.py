@@ -1,0 +1,196 @@
+"""From the case as written to the basin in working units.
+
+A figure that was refused, here or by the schema, becomes NaN. No comparison with NaN holds, so the later checks
+still run on everything else and say nothing more about it.
+"""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from sddp_hmm.basin import schema
+from sddp_hmm.basin.network import Basin, Demand, Limit, Node, Plant, Reservoir
+from sddp_hmm.common.arrays import Floats
+from sddp_hmm.common.calendar import MONTH_DAYS, PERIODS, share_rates, share_totals, step_days
+from sddp_hmm.common.casefile import CaseFile
+from sddp_hmm.common.curvefile import load_curve
+from sddp_hmm.common.curves import Curve
+from sddp_hmm.common.errors import InputError, Problem
+from sddp_hmm.common.schema import Key
+from sddp_hmm.common.units import UnitError, Units, step_volumes
+
+LARGEST = 1e15  # in working units; an LP cannot hold more beside ordinary figures
+_PER_TIME = re.compile(r"(.*?)\s*(?:/|\bper\b)\s*(month|mo|day|d|year|yr|y|a)\s*", re.I | re.S)
+_REFUSED_CURVE = Curve(*np.full((3, 2), np.nan))
+Given = float | str | list[float | str]
+
+
+def river_order(downstream: Mapping[str, str | None]) -> list[str]:
+    """The nodes, each before the one it flows to and otherwise as written. Nodes in a loop come last."""
+    waiting = dict.fromkeys(downstream, 0)
+    for below in downstream.values():
+        if below in waiting:
+            waiting[below] += 1
+    order = []
+    while ready := next((name for name, count in waiting.items() if count == 0), None):
+        order.append(ready)
+        del waiting[ready]
+        if (below := downstream[ready]) in waiting:
+            waiting[below] -= 1
+    return order + list(waiting)
+
+
+@dataclass
+class Builder:
+    """Converts one case. `refused` holds the keys that the schema dropped; the lists fill as it goes."""
+
+    case: CaseFile
+    settings: schema.Settings
+    units: Units
+    refused: set[Key]
+    problems: list[Problem] = field(default_factory=list)
+    files: list[Path] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def periods(self) -> int:
+        return PERIODS[self.settings.inflows.step]
+
+    def basin(self) -> Basin:
+        given, energy = self.settings.nodes, self.settings.energy
+        order = river_order({name: node.to for name, node in given.items()})
+        nodes = tuple(self._node(name, given[name]) for name in order)
+        price = self._rates(("energy", "price"), energy.price, "per energy", signed=True)
+        firm = None
+        if energy.firm:
+            power = self._rates(("energy", "firm", "power"), energy.firm.power, "power")
+            penalty = self._rates(("energy", "firm", "penalty"), energy.firm.penalty, "per energy")
+            firm = Limit(power * 24 * step_days(self.periods), penalty)
+        return Basin(self.case.title, nodes, price, firm)
+
+    def _node(self, name: str, given: schema.NodeSchema) -> Node:
+        key = ("nodes", name)
+        return Node(
+            name=name,
+            to=given.to,
+            gauged=bool(given.columns),
+            reservoir=self._reservoir((*key, "reservoir"), given.reservoir),
+            plant=self._plant((*key, "plant"), given.plant) if given.plant else None,
+            demands=tuple(self._demand((*key, "demands", use), demand) for use, demand in given.demands.items()),
+            min_flow=self._flow_limit((*key, "min_flow"), given.min_flow),
+            max_flow=self._flow_limit((*key, "max_flow"), given.max_flow),
+        )
+
+    def _reservoir(self, key: Key, given: schema.ReservoirSchema | None) -> Reservoir | None:
+        if given is None:
+            unknown = np.full(self.periods, np.nan)
+            return Reservoir(np.nan, unknown, np.nan, unknown, _REFUSED_CURVE) if key in self.refused else None
+        least = self._one((*key, "min"), given.min, "volume")
+        most = self._rates((*key, "max"), given.max, "volume")
+        initial = self._optional((*key, "initial"), given.initial, "volume")
+        if initial is None:
+            initial = float(least + most.max()) / 2
+            self.notes.append(f"{key[1]} has no initial storage, so it starts half full.")
+        floor = None
+        if given.operating_min:
+            storage = self._rates((*key, "operating_min", "storage"), given.operating_min.storage, "volume")
+            penalty = self._monthly((*key, "operating_min", "penalty"), given.operating_min.penalty, "per volume")
+            floor = Limit(storage, share_totals(penalty, self.periods))
+        evaporation = self._totals((*key, "evaporation"), given.evaporation, "depth", signed=True)
+        return Reservoir(least, most, initial, evaporation, self._curve((*key, "curve"), given), floor)
+
+    def _curve(self, key: Key, reservoir: schema.ReservoirSchema) -> Curve | None:
+        if any(other[: len(key)] == key for other in self.refused):
+            return _REFUSED_CURVE
+        if reservoir.curve is None:
+            return None
+        try:
+            curve, path, notes = load_curve(reservoir.curve, self.units, self.case, key)
+        except InputError as error:
+            self.problems += error.problems
+            return _REFUSED_CURVE
+        self.files += [path] if path else []
+        self.notes += notes
+        return curve
+
+    def _plant(self, key: Key, given: schema.PlantSchema) -> Plant:
+        unlimited = np.full(self.periods, np.inf)
+        return Plant(
+            capacity=self._one((*key, "capacity"), given.capacity, "power"),
+            max_turbined=unlimited if given.max_flow is None else self._flows((*key, "max_flow"), given.max_flow),
+            efficiency=given.efficiency,
+            head=self._optional((*key, "head"), given.head, "level"),
+            tailwater=self._optional((*key, "tailwater"), given.tailwater, "level", signed=True),
+            min_level=self._optional((*key, "min_level"), given.min_level, "level", signed=True),
+        )
+
+    def _demand(self, key: Key, given: schema.DemandSchema) -> Demand:
+        volume = np.full(self.periods, np.nan)
+        if given.volume is not None and given.flow is not None:
+            self.problems.append(self.case.problem(key, "The demand has both a volume and a flow", "Keep one."))
+        elif given.volume is not None:
+            volume = self._totals((*key, "volume"), given.volume, "volume")
+        elif given.flow is not None:
+            volume = self._flows((*key, "flow"), given.flow)
+        elif not self.refused & {(*key, "volume"), (*key, "flow")}:
+            self.problems.append(self.case.problem(key, "The demand has no size", "Give `volume` per month or `flow`."))
+        value = self._rates((*key, "value"), given.value, "per volume")
+        return Demand(str(key[-1]), volume, value, given.return_fraction)
+
+    def _flow_limit(self, key: Key, given: schema.FlowLimitSchema | None) -> Limit | None:
+        if given is None:
+            return None
+        return Limit(
+            self._flows((*key, "flow"), given.flow), self._rates((*key, "penalty"), given.penalty, "per volume")
+        )
+
+    def _flows(self, key: Key, given: Given) -> Floats:
+        """Monthly flows as hm³ per step."""
+        return self._rates(key, given, "flow") * step_volumes(self.periods)
+
+    def _rates(self, key: Key, given: Given, kind: str, signed: bool = False) -> Floats:
+        monthly = self._monthly(key, given, kind, signed)
+        # Averaging would add rounding to a constant, and part a reservoir's max from an equal min.
+        return np.full(self.periods, monthly[0]) if np.ptp(monthly) == 0 else share_rates(monthly, self.periods)
+
+    def _totals(self, key: Key, given: Given, kind: str, signed: bool = False) -> Floats:
+        """Amounts per month, which a string may also quote per day or per year: "5.7 ft/year"."""
+        amounts: list[float | str] = []
+        scale = np.ones(12)
+        for month, value in enumerate(given if isinstance(given, list) else [given]):
+            rate = _PER_TIME.fullmatch(value) if isinstance(value, str) else None
+            amounts.append(rate[1] if rate else value)
+            if rate and (per := rate[2][0].lower()) != "m":
+                months = month if isinstance(given, list) else slice(None)
+                scale[months] = (MONTH_DAYS / (1 if per == "d" else MONTH_DAYS.sum()))[months]
+        monthly = self._monthly(key, amounts if isinstance(given, list) else amounts[0], kind, signed)
+        return share_totals(monthly * scale, self.periods)
+
+    def _monthly(self, key: Key, given: Given, kind: str, signed: bool = False) -> Floats:
+        if not isinstance(given, list):
+            return np.full(12, self._one(key, given, kind, signed))
+        return np.array([self._one((*key, month), value, kind, signed) for month, value in enumerate(given)])
+
+    def _optional(self, key: Key, given: float | str | None, kind: str, signed: bool = False) -> float | None:
+        if given is None:
+            return np.nan if key in self.refused else None
+        return self._one(key, given, kind, signed)
+
+    def _one(self, key: Key, given: float | str, kind: str, signed: bool = False) -> float:
+        """One figure in working units. A kind such as "per volume" is a price."""
+        if key in self.refused:
+            return np.nan
+        try:
+            per = kind.removeprefix("per ")
+            value = self.units.quantity(given, kind) if per == kind else self.units.price(given, per)
+            if value < 0 and not signed:
+                raise UnitError(f"{given} is negative", "Give a figure of zero or more.")
+            if abs(value) > LARGEST:
+                raise UnitError(f"{given} is too large to compute with", "Give a real figure; none means unlimited.")
+        except UnitError as error:
+            self.problems.append(self.case.problem(key, error.cause, error.remedy))
+            return np.nan
+        return value

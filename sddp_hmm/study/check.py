@@ -1,0 +1,144 @@
+"""`check`: show a case as it was understood, without solving it."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from sddp_hmm.basin.case import Case, load_case
+from sddp_hmm.basin.network import Limit, Node, Plant, Reservoir
+from sddp_hmm.basin.plausibility import natural_flows
+from sddp_hmm.common.arrays import Floats
+from sddp_hmm.common.calendar import step_name
+from sddp_hmm.common.cli import say, say_table, say_warnings
+from sddp_hmm.common.text import number
+from sddp_hmm.common.units import Unit, Units, step_volumes
+
+__all__ = ["run_check"]
+
+
+def run_check(case: str | Path, overrides: Iterable[str] | None = None, inflows: str | Path | None = None) -> Case:
+    """Load a case and print its river, its record and its settings."""
+    loaded = load_case(case, overrides or (), inflows)
+    say(loaded.name, f"Read from {', '.join(map(str, loaded.files))}")
+    say_table((), river_tree(loaded), "The river, from each outlet up")
+    record, units = loaded.record, loaded.units
+    header = ("node", "mean", "least", "most", f"{units.volume} a year", "natural total", "negative", "gaps", "columns")
+    span = f"{len(record):,} {step_name(record.periods)}s from {record.dates[0]} to {record.dates[-1]}"
+    say_table(header, _inflow_rows(loaded), f"Local inflows in {units.flow}, {span}")
+    say()
+    say(*_reading(loaded), *loaded.notes)
+    say_table((), _settings(loaded), "Settings")
+    if loaded.settings.assumptions:
+        say("", *(f"Assumed: {sentence}" for sentence in loaded.settings.assumptions))
+    say_warnings(loaded.warnings)
+    say("", "The case is ready to solve" + (", but read the warnings first." if loaded.warnings else "."))
+    return loaded
+
+
+def river_tree(case: Case) -> Iterator[tuple[str, str]]:
+    """Rows of the tree and of what stands at each node. A main stem keeps its indent, so long rivers stay narrow."""
+    basin = case.basin
+    size = {node.name: len(basin.catchment(node.name)) for node in basin.nodes}
+    pending = [(node, "", "") for node in reversed(basin.nodes) if node.to is None]
+    while pending:
+        node, lead, indent = pending.pop()
+        above = sorted(basin.upstream(node.name), key=lambda other: -size[other.name])
+        first, *others = list(_works(node, case.units)) or [""]
+        yield f"{lead}o {node.name}", first
+        yield from ((indent + "|" * bool(above), line) for line in others)
+        pending += [(stem, indent, indent) for stem in above[:1]]
+        pending += [(branch, f"{indent}|-", f"{indent}| ") for branch in above[1:]]
+
+
+def _works(node: Node, units: Units) -> Iterator[str]:
+    if node.reservoir:
+        yield from _reservoir(node.reservoir, units)
+    if node.plant:
+        yield _plant(node.plant, node.reservoir, units)
+    for demand in node.demands:
+        returned = f", {demand.return_fraction:.0%} returned" if demand.return_fraction else ""
+        size = _span(demand.volume.sum(), units.volume)
+        yield f"demand {demand.name}: {size} a year at {_price(demand.value, units)}{returned}"
+    for name, limit in (("least", node.min_flow), ("greatest", node.max_flow)):
+        if limit:
+            yield f"{name} flow {_flow(limit.amount, units)}, or {_price(limit.penalty, units)}"
+
+
+def _reservoir(reservoir: Reservoir, units: Units) -> Iterator[str]:
+    most, initial = _span(reservoir.max, units.volume), _span(reservoir.initial, units.volume)
+    yield f"reservoir: min {_span(reservoir.min, units.volume)}, max {most}, starts at {initial}"
+    if reservoir.evaporation.any() and reservoir.curve:
+        area = _span(reservoir.curve.area_at([reservoir.min, reservoir.max.max()]), units.area)
+        yield f"evaporation {_span(reservoir.evaporation.sum(), units.depth)} a year from {area}"
+    if floor := reservoir.operating_min:
+        yield f"floor {_span(floor.amount, units.volume)}, or {_price(floor.penalty.sum(), units)} a year"
+
+
+def _plant(plant: Plant, reservoir: Reservoir | None, units: Units) -> str:
+    head: Floats | float = plant.head or 0.0
+    if plant.tailwater is not None and reservoir and reservoir.curve:
+        head = reservoir.curve.level_at([reservoir.min, reservoir.max.max()]) - plant.tailwater
+    parts = [f"plant: {_figure(plant.capacity)} MW", f"head {_span(head, units.level)}"]
+    parts += [f"up to {_flow(plant.max_turbined, units)}"] if np.isfinite(plant.max_turbined).all() else []
+    parts += [f"{plant.efficiency:.0%} efficient"]
+    parts += [f"stops below {_span(plant.min_level, units.level)}"] if plant.min_level is not None else []
+    return ", ".join(parts)
+
+
+def _inflow_rows(case: Case) -> Iterator[tuple[object, ...]]:
+    record, units = case.record, case.units
+    per_flow = step_volumes(record.periods)[record.seasons, None] * units.flow.factor
+    flows, known = record.values / per_flow, ~np.isnan(record.values)
+    means = np.nansum(record.values, axis=0) / (per_flow * known).sum(axis=0)
+    yearly = means * units.flow.factor * step_volumes(record.periods).sum() / units.volume.factor
+    natural = natural_flows(case.basin, yearly)
+    for index, site in enumerate(record.names):
+        flow = flows[known[:, index], index]
+        columns = case.settings.nodes[site].columns
+        named = " + ".join(columns[:3]) + (f" + {len(columns) - 3} more" if len(columns) > 3 else "")
+        figures = (means[index], flow.min(), flow.max(), yearly[index], natural[site])
+        yield site, *figures, int((flow < 0).sum()), len(record) - len(flow), named
+
+
+def _reading(case: Case) -> Iterator[str]:
+    unit = case.reading["inflows"].get("unit", "the units of their headings")
+    totals = "total flows, differenced along the river" if case.settings.inflows.totals else "local inflows"
+    yield f"The columns were read in {unit} as {totals}. A node's natural total adds all that is above it."
+
+
+def _settings(case: Case) -> Iterator[tuple[str, str]]:
+    hydrology, solve, basin, money = case.settings.hydrology, case.settings.solve, case.basin, case.units.currency
+    energy = f"{_span(basin.price)} {money}/MWh"
+    yield "energy", energy + (_firm(basin.firm, basin.hours, money) if basin.firm else "")
+    regimes = "" if hydrology.model == "mpar" else f", {hydrology.regimes} regimes at {'; '.join(case.group_names)}"
+    memory = f", memory of {hydrology.memory:g} months" if hydrology.memory else ""
+    yield "inflow model", f"{hydrology.model}{regimes}, lags up to {hydrology.order_for(hydrology.model)}{memory}"
+    horizon = "steady" if solve.horizon == "steady" else f"{solve.horizon} stages"
+    yield "training", f"{horizon}, {solve.openings} openings, {solve.paths} {solve.forward} paths"
+    yield "discounting", f"{100 * solve.discount_rate:g}% a year"
+    if solve.risk:
+        yield "risk", f"weight {solve.risk.weight:g} on the worst {100 * solve.risk.tail:g}%"
+
+
+def _firm(firm: Limit, hours: Floats, money: str) -> str:
+    return f"; {_span(firm.amount / hours)} MW firm, or {_span(firm.penalty)} {money}/MWh"
+
+
+def _flow(volumes: Floats, units: Units) -> str:
+    return _span(volumes / step_volumes(len(volumes)), units.flow)
+
+
+def _price(values: Floats, units: Units) -> str:
+    return f"{_span(values * units.volume.factor)} {units.currency}/{units.volume}"
+
+
+def _span(values: Floats | float, unit: Unit | None = None) -> str:
+    """A figure, or the range of a seasonal one, in the user's unit."""
+    shown = np.asarray(values) / (unit.factor if unit else 1.0)
+    return " to ".join(dict.fromkeys([_figure(shown.min()), _figure(shown.max())])) + (f" {unit}" if unit else "")
+
+
+def _figure(value: float) -> str:
+    text = number(value)
+    return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
