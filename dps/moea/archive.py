@@ -7,15 +7,15 @@ from numba import njit
 from numpy.typing import ArrayLike
 
 from dps.moea.front import Front, join, nondominated
-from sddp_hmm.common.arrays import Bools, Floats, Ints
+from sddp_hmm.common.arrays import Bools, Floats
 
 # Boxes along each objective's range when no epsilons are given. Fewer with more objectives, to bound the archive.
 _BOXES = {1: 256, 2: 256, 3: 48, 4: 20}
 _FEWEST_BOXES = 10
 
 
-def admit(archive: Front, candidates: Front, epsilons: Floats | None) -> tuple[Front, Ints, int]:
-    """The archive after meeting the candidates, which of them it kept, and how many of those opened a new box.
+def admit(archive: Front, candidates: Front, epsilons: Floats | None) -> tuple[Front, int]:
+    """The archive after meeting the candidates, and how many of them opened a new box in it.
 
     Until a candidate is feasible, the archive holds the one that violates least.
     """
@@ -23,20 +23,19 @@ def admit(archive: Front, candidates: Front, epsilons: Floats | None) -> tuple[F
     feasible = np.flatnonzero(pool.violation == 0)
     if len(feasible) == 0:
         kept = np.argsort(pool.violation, kind="stable")[:1]
-        return pool.take(kept), kept[kept >= old] - old, int((kept >= old).sum())
+        return pool.take(kept), int((kept >= old).sum())
     points = pool.objectives[feasible]
     grid = points / (_own_epsilons(points) if epsilons is None else epsilons)
     members = int((feasible < old).sum())
     # A grid that follows the front may have changed, so the members must then earn their boxes again.
     stays, opened = _sift(grid, 0 if epsilons is None else members, members)
-    kept = feasible[stays]
-    return pool.take(kept), kept[kept >= old] - old, int((opened & stays).sum())
+    return pool.take(feasible[stays]), int((opened & stays).sum())
 
 
 def merge(fronts: Iterable[Front], epsilons: ArrayLike | None = None) -> Front:
     """One front from several, thinned to a candidate per box and sorted by the first objective."""
     pool = join(fronts)
-    front, _, _ = admit(pool.take(slice(0)), pool, None if epsilons is None else np.asarray(epsilons, dtype=float))
+    front, _ = admit(pool.take(slice(0)), pool, None if epsilons is None else np.asarray(epsilons, dtype=float))
     return in_order(front)
 
 
@@ -47,8 +46,10 @@ def in_order(front: Front) -> Front:
 def _own_epsilons(points: Floats) -> Floats:
     """Box sizes from the front's extent. They are powers of two, so the grid seldom moves."""
     best = points[nondominated(points)]
-    floor = np.maximum(np.abs(best).max(axis=0) * 1e-9, 1e-100)
-    extent = np.maximum(np.ptp(best, axis=0), floor)
+    # Judged by the middle of the front, since one far-flung point would coarsen the grid and empty the archive.
+    low, high = np.quantile(best, [0.1, 0.9], axis=0)
+    extent = np.where(high > low, (high - low) / 0.8, np.ptp(best, axis=0))
+    extent = np.maximum(extent, np.maximum(np.abs(high) * 1e-9, 1e-100))
     return 2.0 ** np.round(np.log2(extent / _BOXES.get(points.shape[1], _FEWEST_BOXES)))
 
 

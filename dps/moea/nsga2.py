@@ -1,23 +1,42 @@
-"""NSGA-II (Deb et al., 2002) with an epsilon archive that also supplies parents."""
+"""NSGA-II (Deb et al., 2002) with an epsilon archive that supplies parents, and restarts on stagnation."""
 
 import json
 from collections.abc import Callable, Mapping
-from dataclasses import fields
+from dataclasses import asdict, dataclass, fields
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dps.moea import variation
 from dps.moea.archive import admit, in_order
 from dps.moea.front import Front, join, scored
 from dps.moea.survival import fittest
+from dps.moea.variation import breed
 from sddp_hmm.common.arrays import Floats
 
 Evaluate = Callable[[Floats], tuple[ArrayLike, ArrayLike | None]]
 
+# A search has stagnated when, in this many generations, its new boxes come to less than this share of its archive.
+PATIENCE, STAGNANT_SHARE = 50, 0.1
+_FRONTS = ("_population", "_archive", "_offshoot")
+
+
+@dataclass
+class _Tally:
+    """`generations` and `opened` count from the last check for stagnation. `apart`: a restart is under way."""
+
+    evaluations: int = 0
+    restarts: int = 0
+    generations: int = 0
+    opened: int = 0
+    apart: bool = False
+
 
 class NSGA2:
-    """A search driven by its caller: `ask` for candidates, `tell` their scores, read `front` at any time."""
+    """A search that its caller drives: `ask` for candidates, `tell` their scores, read `front` at any time.
+
+    `epsilons` are the smallest differences that matter in each objective; by default they follow the front's extent.
+    `start` holds rows to put in the first population. The course of a search does not depend on its budget.
+    """
 
     def __init__(
         self,
@@ -30,55 +49,87 @@ class NSGA2:
     ) -> None:
         self._lower, self._upper = np.asarray(lower, dtype=float), np.asarray(upper, dtype=float)
         self._epsilons = None if epsilons is None else np.asarray(epsilons, dtype=float)
-        self._size = population
-        self._start = np.reshape([] if start is None else start, (-1, len(self._lower)))
-        self._rng = np.random.default_rng(seed)
-        self._population = self._archive = Front(np.empty((0, len(self._lower))), np.empty((0, 0)), np.empty(0))
-        self._asked = np.empty(0)
-        self.evaluations = 0
+        span = self._upper - self._lower
+        if span.ndim != 1 or not len(span) or not (np.isfinite(span) & (span >= 0)).all():
+            raise ValueError("lower and upper must be lists of finite bounds, with no lower above its upper")
+        if self._epsilons is not None and not (self._epsilons > 0).all():
+            raise ValueError("epsilons must be positive")
+        if population < 2:
+            raise ValueError("the population must be at least 2")
+        given = np.reshape([] if start is None else start, (-1, len(span)))
+        self._start = np.clip((given - self._lower) / np.where(span > 0, span, 1), 0, 1)
+        self._size, self._rng, self._tally = population, np.random.default_rng(seed), _Tally()
+        self._asked: Floats | None = None
+        # The offshoot is the archive of the restart under way, kept apart so that older champions cannot stifle it.
+        self._nothing = Front(np.empty((0, len(span))), np.empty((0, 0)), np.empty(0))
+        self._population = self._archive = self._offshoot = self._nothing
+
+    @property
+    def evaluations(self) -> int:
+        return self._tally.evaluations
+
+    @property
+    def restarts(self) -> int:
+        return self._tally.restarts
 
     @property
     def front(self) -> Front:
+        """The best of everything evaluated. While nothing is feasible, the one candidate that violates least."""
         front = in_order(self._archive)
         return Front(self._stretch(front.variables), front.objectives, front.violation)
 
-    def _stretch(self, unit: Floats) -> Floats:
-        return np.minimum(self._lower + unit * (self._upper - self._lower), self._upper)
-
     def ask(self, limit: int | None = None) -> Floats:
-        rng, size = self._rng, self._size
-        if not self.evaluations:
-            span = np.where(self._upper > self._lower, self._upper - self._lower, 1)
-            given = (self._start - self._lower) / span
-            children = np.r_[given, rng.random((max(size - len(given), 0), len(span)))]
+        """The next generation, [candidate, variable], cut short at `limit`."""
+        if len(self._population):
+            parents = self._offshoot if self._tally.apart else self._archive
+            children = breed(self._rng, self._population, parents, self._size)
         else:
-            members = self._population.variables
-            parent, mate = members[rng.integers(len(members), size=(2, 2, size)).min(axis=0)]
-            elite = self._archive.variables[rng.integers(len(self._archive), size=size)]
-            crossed = variation.mutation(rng, variation.crossover(rng, elite, mate))
-            stepped = variation.differential(rng, elite, parent, mate)
-            children = np.where(rng.random((size, 1)) < 0.7, crossed, stepped)
-        self._asked = np.clip(children[:limit], 0, 1)
+            missing = max(self._size - len(self._start), 0)
+            children = np.r_[self._start, self._rng.random((missing, len(self._lower)))]
+        self._asked = children[:limit]
         return self._stretch(self._asked)
 
     def tell(self, objectives: ArrayLike, violation: ArrayLike | None = None) -> None:
-        children = scored(self._asked, objectives, violation)
-        self.evaluations += len(children)
-        self._archive, _, _ = admit(self._archive, children, self._epsilons)
+        """Score the candidates last asked for. One is feasible if its violation is at most 0 and its scores finite."""
+        if self._asked is None:
+            raise ValueError("ask for candidates before telling their scores")
+        children, self._asked, tally = scored(self._asked, objectives, violation), None, self._tally
         self._population = fittest(join([self._population, children]), self._size)
+        self._archive, opened = admit(self._archive, children, self._epsilons)
+        if tally.apart:
+            self._offshoot, opened = admit(self._offshoot, children, self._epsilons)
+        tally.evaluations += len(children)
+        tally.generations += 1
+        tally.opened += opened
+        if tally.generations == PATIENCE:
+            if tally.opened < STAGNANT_SHARE * len(self._offshoot if tally.apart else self._archive):
+                self._restart_or_rejoin()
+            tally.generations = tally.opened = 0
 
     def state(self) -> dict[str, np.ndarray]:
-        state = {"rng": np.array(json.dumps(self._rng.bit_generator.state)), "evaluations": np.array(self.evaluations)}
-        for name, front in (("population", self._population), ("archive", self._archive)):
-            state |= {f"{name}_{field.name}": getattr(front, field.name) for field in fields(Front)}
+        """Plain arrays from which `restore` resumes exactly. Take it after `tell`."""
+        state = {"counts": np.array(json.dumps([asdict(self._tally), self._rng.bit_generator.state]))}
+        for name in _FRONTS:
+            state |= {f"{field.name}{name}": getattr(getattr(self, name), field.name) for field in fields(Front)}
         return state
 
     def restore(self, state: Mapping[str, np.ndarray]) -> None:
-        self._rng.bit_generator.state = json.loads(str(state["rng"]))
-        self.evaluations = int(state["evaluations"])
-        self._population, self._archive = (
-            Front(*(state[f"{name}_{field.name}"] for field in fields(Front))) for name in ("population", "archive")
-        )
+        """Take up the state of a search that was made with the same arguments."""
+        tally, self._rng.bit_generator.state = json.loads(str(state["counts"]))
+        self._tally = _Tally(**tally)
+        for name in _FRONTS:
+            setattr(self, name, Front(*(state[f"{field.name}{name}"] for field in fields(Front))))
+
+    def _restart_or_rejoin(self) -> None:
+        """A stagnant search starts afresh. When the fresh one stagnates in turn, it breeds with all found so far."""
+        self._tally.apart = not self._tally.apart
+        self._offshoot = self._nothing
+        if self._tally.apart:
+            self._tally.restarts += 1
+            self._population = self._nothing
+
+    def _stretch(self, unit: Floats) -> Floats:
+        return np.minimum(self._lower + unit * (self._upper - self._lower), self._upper)
 
 
 def minimise(
