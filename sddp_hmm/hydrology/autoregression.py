@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from sddp_hmm.common.arrays import Floats, Ints
+from sddp_hmm.hydrology.moments import seasonal_moments
 from sddp_hmm.hydrology.noise import ratio
 from sddp_hmm.hydrology.state import StateLayout
 
 YEARS_PER_LAG = 5
 SLOW_RIDGE = 2.0  # in years of a regressor with unit variance
 MIN_DRAWS = 40
-PENALTY = None
 
 
 @dataclass(frozen=True)
@@ -49,21 +49,43 @@ def regress(
     return Regression(layout, orders, coefficients, np.hstack([lags[:, site, lag], slow]))
 
 
-def pool_residuals(residuals: Floats, seasons: Ints, periods: int) -> Floats:
+def pool_residuals(anomalies: Floats, forecasts: Floats, seasons: Ints, periods: int) -> Floats:
     """Equally many centred residual vectors for each season, [season, draw, site], from [step, site] without gaps.
 
-    A season that is short of them borrows from its neighbours, rescaled to its own spread.
+    A season that is short of them borrows from its neighbours. Each pool is then given the covariance that the
+    forecasts leave to be explained. The residuals' own is less, as a site's forecast ignores the other sites'
+    past, and would make the basin's total too steady.
     """
-    own = [residuals[seasons == season] for season in range(periods)]
-    mean, sd = np.array([part.mean(axis=0) for part in own]), np.array([part.std(axis=0) for part in own])
+    residuals = anomalies - forecasts
+    mean, sd = seasonal_moments(residuals, seasons, periods)
     scores = ratio(residuals - mean[seasons], sd[seasons])
-    size = max(MIN_DRAWS, *map(len, own))
+    size = max(MIN_DRAWS, np.bincount(seasons).max())
     pools = []
     for season in range(periods):
         distance = np.minimum((seasons - season) % periods, (season - seasons) % periods)
-        pool = scores[np.argsort(distance, kind="stable")[:size]]
-        pools.append((pool - pool.mean(axis=0)) * ratio(sd[season], pool.std(axis=0)))
+        wanted = _covariance(anomalies[distance == 0]) - _covariance(forecasts[distance == 0])
+        pools.append(_with_covariance(scores[np.argsort(distance, kind="stable")[:size]], wanted))
     return np.array(pools)
+
+
+def _with_covariance(sample: Floats, wanted: Floats) -> Floats:
+    """The sample, centred and mixed to the `wanted` variances and to the nearest possible correlations."""
+    spread = np.sqrt(np.maximum(np.diag(wanted), 0.0))
+    scores = ratio(sample - sample.mean(axis=0), sample.std(axis=0))
+    correlation = np.clip(ratio(wanted, np.outer(spread, spread)), -1.0, 1.0)
+    mixed = scores @ _power(_covariance(scores), -0.5) @ _power(correlation, 0.5)
+    return mixed * ratio(spread, mixed.std(axis=0))
+
+
+def _covariance(sample: Floats) -> Floats:
+    return np.atleast_2d(np.cov(sample.T, bias=True))
+
+
+def _power(matrix: Floats, exponent: float) -> Floats:
+    """A power of a symmetric matrix's positive part."""
+    values, vectors = np.linalg.eigh(matrix)
+    kept = values > 1e-8
+    return (vectors[:, kept] * values[kept] ** exponent) @ vectors[:, kept].T
 
 
 def _fit_season(target: Floats, regressors: Floats, fixed: int) -> tuple[Ints, Floats]:
@@ -82,7 +104,7 @@ def _fit_season(target: Floats, regressors: Floats, fixed: int) -> tuple[Ints, F
         used = fixed + order
         solution = np.linalg.solve(gram[:, :used, :used], moments[:, :used])
         error = ((y - x[..., :used] @ solution) ** 2).mean(axis=(1, 2))
-        bic = years * np.log(error + 1e-6) + order * (PENALTY or np.log(years))
+        bic = years * np.log(error + 1e-6) + order * np.log(years)
         better = bic < best
         orders[better], weights[better, :used], best[better] = order, solution[better, :, 0], bic[better]
     return np.where(weights[:, fixed:].any(axis=1), orders, 0), weights

@@ -15,6 +15,7 @@ SHORT_YEARS = 25
 MAX_ORDER = 52
 MAX_MEMORY = 1200
 SPIKE = 5.0  # times the site's next largest flow
+NEGATIVE_SHARE = 0.02  # of the basin's mean inflow
 
 
 def season_name(season: int, periods: int) -> str:
@@ -47,7 +48,9 @@ def usable_steps(record: Record) -> Record:
 
 
 def model_warnings(record: Record, model: InflowModel, regimes: Classification, asked: int | str) -> tuple[str, ...]:
-    found = [_short_record(record), _fewer_regimes(regimes, asked), _thin_cells(record, regimes), *_spikes(record)]
+    usable = usable_steps(record)
+    found = [_short_record(usable), _fewer_regimes(regimes, asked), _thin_cells(usable, regimes), *_spikes(usable)]
+    found += [_negative_draws(model), _gaps(record)]
     return tuple(warning for warning in found if warning)
 
 
@@ -79,6 +82,27 @@ def _thin_cells(record: Record, regimes: Classification) -> str | None:
     return (
         f"{thin} of {cells} pairs of {step} and regime occur in fewer than {MIN_YEARS} years. Their flows are "
         f"estimated mostly from the regime's other {step}s; fewer regimes would be better founded."
+    )
+
+
+def _gaps(record: Record) -> str | None:
+    """Steps blank at every site are no loss to the fit, and are how years are held out."""
+    missing = ~np.isfinite(record.values)
+    partial = int((missing.any(axis=1) & ~missing.all(axis=1)).sum())
+    step = step_name(record.periods)
+    return (
+        f"The inflow model leaves out {partial} {step}(s) that lack a flow at some of the sites." if partial else None
+    )
+
+
+def _negative_draws(model: InflowModel) -> str | None:
+    negative, total = model.negative_flow.sum(axis=0), np.abs(model.seasonal_mean).sum()
+    if negative.sum() <= NEGATIVE_SHARE * total:
+        return None
+    return (
+        f'The flows are too skewed for a linear model, most of all at "{model.sites[negative.argmax()]}": training '
+        f"draws negative inflows worth {negative.sum() / total:.0%} of the mean, which the record never has. "
+        "The policy may be too cautious at low storage; more regimes usually help."
     )
 
 

@@ -65,9 +65,9 @@ def fit_inflows(
     the group whose regime each site follows. One regime gives MPAR(p).
     """
     check_settings(regimes, max_order, memory)
-    record = usable_steps(record)
-    classification = classify(record, np.asarray(groups, dtype=float), regimes, seed)
-    model, orders = build_model(record, classification, np.asarray(site_groups), max_order, memory)
+    usable = usable_steps(record)
+    classification = classify(usable, np.asarray(groups, dtype=float), regimes, seed)
+    model, orders = build_model(usable, classification, np.asarray(site_groups), max_order, memory)
     warnings = model_warnings(record, model, classification, regimes)
     return Fit(model, Structure(regimes, max_order, memory), classification, orders, warnings)
 
@@ -97,7 +97,7 @@ def build_model(
         forecasts[rows] = (earlier[rows] - earlier[rows].mean(axis=0)) @ coefficients[season].T
         low[season] = np.quantile(forecasts[rows], LOW_FORECAST, axis=0)
         reach[season] = np.maximum(np.abs(raw[rows]).max(axis=0) + 1, MIN_REACH)
-    residuals = pool_residuals(anomalies[seen] - forecasts[seen], seasons[seen], periods)
+    residuals = pool_residuals(anomalies[seen], forecasts[seen], seasons[seen], periods)
 
     lowest = np.where(np.nanmin(record.values, axis=0) >= 0, 0.0, -np.inf)
     floor = lowest + np.minimum(-ratio(mean, sd) - low[:, None], -MIN_ROOM * residuals.std(axis=1, keepdims=True))

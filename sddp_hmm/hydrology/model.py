@@ -14,6 +14,8 @@ from sddp_hmm.hydrology.state import StateLayout
 
 __all__ = ["Dynamics", "InflowModel", "Knowledge"]
 
+PILOT_RECORDS, PILOT_YEARS = 100, 20
+
 
 @dataclass(frozen=True)
 class Dynamics:
@@ -163,7 +165,21 @@ class InflowModel:
         return Knowledge(beliefs, states)
 
     def sample(self, records: int, steps: int, seed: int, first_season: int = 0) -> tuple[Floats, Ints]:
-        """Synthetic inflows [record, step, site] and their regimes [record, step], from the stationary law."""
+        """Synthetic inflows [record, step, site] and their regimes [record, step], from the stationary law.
+
+        Where the record is never negative, flows are cut off at zero and scaled back to their seasonal mean.
+        """
+        inflows, regimes = self._linear_sample(records, steps, seed, first_season)
+        kept = 1 - ratio(self.negative_flow, self.seasonal_mean + self.negative_flow)
+        return np.maximum(inflows, self.lowest) * kept[(first_season + np.arange(steps)) % self.periods], regimes
+
+    @cached_property
+    def negative_flow(self) -> Floats:
+        """The mean amount [season, site] by which the linear model falls below zero where the record never does."""
+        inflows, _ = self._linear_sample(PILOT_RECORDS, PILOT_YEARS * self.periods, 0, 0)
+        return np.maximum(self.lowest - inflows, 0.0).reshape(-1, *self.seasonal_mean.shape).mean(axis=0)
+
+    def _linear_sample(self, records: int, steps: int, seed: int, first_season: int) -> tuple[Floats, Ints]:
         rng, layout = np.random.default_rng(seed), self.layout
         burn_in = self.periods * int(np.clip((self.memory or 0) / 2, 10, 100))
         seasons = (first_season + np.arange(burn_in + steps)) % self.periods
@@ -183,7 +199,7 @@ class InflowModel:
             if step >= 0:
                 anomalies[step] = state[:, layout.current]
         cells = seasons[burn_in:], regimes[burn_in:].T
-        return np.maximum(self.mean[cells] + self.sd[cells] * anomalies.swapaxes(0, 1), self.lowest), cells[1]
+        return self.mean[cells] + self.sd[cells] * anomalies.swapaxes(0, 1), cells[1]
 
     def to_arrays(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """Plain values for JSON, and numeric arrays."""

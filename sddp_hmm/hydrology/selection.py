@@ -9,7 +9,7 @@ from sddp_hmm.common.arrays import Floats, Ints
 from sddp_hmm.common.errors import InputError, Problem
 from sddp_hmm.common.record import Record
 from sddp_hmm.hydrology.fitting import Structure
-from sddp_hmm.hydrology.regimes import MAX_REGIMES
+from sddp_hmm.hydrology.regimes import AUTO_REGIMES, MAX_REGIMES
 from sddp_hmm.hydrology.scores import FOLDS, blocks, volume_skill
 
 __all__ = ["Choice", "choose_model"]
@@ -54,10 +54,18 @@ def choose_model(
     return Choice(tuple(candidates), tuple(leads), skill)
 
 
-def default_candidates(groups: int) -> list[Structure]:
-    counts = [count for count in (1, 2, 3) if count**groups <= MAX_REGIMES]
-    first_order = [Structure(count, 1, memory) for count in counts for memory in (None, *MEMORIES)]
-    return [*first_order, Structure(1, 2, 12.0), Structure(1, 2, 24.0), Structure(1, 3, None), Structure(1, 6, None)]
+def default_candidates(
+    groups: int, regimes: int = 3, max_order: int = 6, memory: float | None = None
+) -> list[Structure]:
+    """Structures up to `regimes` and `max_order`. A given `memory` is the only time constant tried."""
+    first, orders = min(max_order, 1), {min(3, max_order), max_order}
+    many, one = ((memory,), memory) if memory else (MEMORIES, 12.0)
+    candidates = [Structure(1, first, months) for months in (None, *many)]
+    candidates += [Structure(1, min(2, max_order), one), *(Structure(1, order, None) for order in sorted(orders))]
+    counts = [count for count in range(2, min(regimes, AUTO_REGIMES) + 1) if count**groups <= MAX_REGIMES]
+    # Regimes leave a slow mean little to add, so one time constant is enough there.
+    candidates += [Structure(count, first, months) for count in counts for months in (None, one)]
+    return list(dict.fromkeys(candidates))
 
 
 def _cost(structure: Structure) -> tuple[int, bool]:
