@@ -1,0 +1,155 @@
+"""`python -m flexibility CASE`, and the operator's commands on a saved plan."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sddp_hmm.common import cli
+from sddp_hmm.common.cli import say, say_table
+from sddp_hmm.common.text import number
+
+app = cli.make_app("Short-term release plans that leave the operator room. `CASE` alone means `search CASE`.")
+
+PlanFile = Annotated[Path, typer.Argument(metavar="PLAN", help="A saved plan, a plans.npz, or a run's folder.")]
+Number = Annotated[int | None, typer.Option("--plan", metavar="N", help="The plan's number in pareto.csv.")]
+Target = Annotated[Path, typer.Option("--out", metavar="FILE", help="The file to write.")]
+Tolerance = Annotated[float, typer.Option(metavar="SHARE", help="How far a release may miss the plan, of its range.")]
+_RELEASES = "Numbers in the plan's unit, day by day and upstream first; or one table file."
+
+
+@app.command()
+def search(
+    case: cli.Case,
+    out: cli.Out = None,
+    seed: cli.Seed = 1,
+    threads: cli.Threads = None,
+    quiet: cli.Quiet = False,
+    resume: cli.Resume = False,
+    overrides: cli.Set = None,
+) -> None:
+    """Find plans, check them on the true model and write the results."""
+    from flexibility import report
+    from flexibility.case import load_case
+    from flexibility.study import Study
+    from sddp_hmm.common.progress import Progress
+    from sddp_hmm.common.runs import Run, default_folder
+    from sddp_hmm.common.workers import Workers
+
+    loaded = load_case(case, overrides or ())
+    settings = loaded.settings.model_dump(mode="json")
+    folder = out or default_folder(case)
+    run = Run(folder, "flexibility", seed=seed, inputs=loaded.files, settings=settings, resume=resume)
+    with run, Workers(threads) as workers:
+        result = Study(loaded.model, loaded.settings, loaded.history, seed, workers, Progress(quiet), run).result()
+        run.warnings += [*loaded.warnings, *result.warnings]
+        files = {
+            "pareto.csv": result.pareto(),
+            "bands.csv": result.bands(),
+            "deterministic.csv": result.deterministic(),
+            "convergence.csv": report.convergence_rows(result),
+            "plans.npz": result.save,
+            "report.html": lambda path: report.report(loaded, result, run.warnings).write(path),
+        }
+        run.publish(report.summary(loaded, result), files)
+        examples = report.example_table(result)
+        say(loaded.title, " ".join(report.answer(result)))
+        say_table(examples.header, examples.rows)
+        cli.say_warnings(run.warnings)
+        cli.say_results(run.folder)
+
+
+@app.command()
+def choose(plans: PlanFile, plan: Number = None, out: Target = Path("plan.npz")) -> None:
+    """Save one plan to a file of its own, and show its bands."""
+    from flexibility.plan import Plan
+    from sddp_hmm.common.errors import InputError, Problem
+
+    chosen = Plan.load(plans, plan)
+    if out.resolve() in (plans.resolve(), (plans / "plans.npz").resolve()):
+        raise InputError(Problem("This would overwrite the plans", "Choose another file with --out.", out))
+    chosen.save(out)
+    (low, high), unit = chosen.band(), chosen.model.units.get("decision")
+    say(f"Plan {chosen.number} is saved in {out}.")
+    say_table([], chosen.figures.items())
+    rows = zip(chosen.model.labels, low, chosen.centre, high, strict=True)
+    say_table(["Decision", "Low", "Centre", "High"], rows, f"Each decision taken alone{f', in {unit}' if unit else ''}")
+
+
+@app.command()
+def sample(
+    plans: PlanFile,
+    plan: Number = None,
+    count: Annotated[int, typer.Option(metavar="N", min=1, help="How many schedules.")] = 10,
+    out: Target = Path("schedules.csv"),
+    seed: cli.Seed = 1,
+) -> None:
+    """Draw schedules from a plan."""
+    from flexibility.plan import Plan
+    from flexibility.schedules import schedule_rows
+    from flexibility.store import writing
+    from sddp_hmm.common.runs import write_csv
+
+    chosen = Plan.load(plans, plan)
+    with writing(out):
+        write_csv(out, schedule_rows(chosen.model, chosen.sample(count, seed)))
+    say(f"{count:,} schedules of plan {chosen.number} are in {out}. Test one before you follow it: some may fail.")
+
+
+@app.command()
+def test(
+    plans: PlanFile,
+    releases: Annotated[list[str], typer.Argument(metavar="RELEASES...", help=_RELEASES)],
+    plan: Number = None,
+    tolerance: Tolerance = 0.005,
+    seed: cli.Seed = 1,
+) -> None:
+    """Test a whole schedule: whether it is in the plan, what it earns, and how often it fails."""
+    from flexibility.plan import Plan
+    from flexibility.schedules import read_schedule
+
+    chosen = Plan.load(plans, plan)
+    trial = chosen.test(read_schedule(chosen.model, releases), tolerance, seed)
+    low, high = trial.failure_interval
+    say(
+        f"The schedule is in plan {chosen.number}."
+        if trial.in_plan
+        else f"The schedule leaves plan {chosen.number} at {trial.leaves_at}.",
+        f"It is {'safe' if trial.safe else 'NOT SAFE'}: it fails {trial.failure_probability:.2%} of the time "
+        f"(95% interval {low:.2%} to {high:.2%}), and {100 * chosen.allowed_failure:g}% is allowed.",
+    )
+    units = chosen.model.units
+    say_table(
+        ["", "Mean", "SD", ""], [[name, trial.mean[name], trial.sd[name], units.get(name)] for name in trial.mean]
+    )
+    if trial.broken:
+        say_table(["Constraint", "Broken"], [[name, f"{share:.2%}"] for name, share in trial.broken.items()])
+
+
+@app.command()
+def today(
+    plans: PlanFile,
+    releases: Annotated[list[str] | None, typer.Argument(metavar="[RELEASES]...", help=_RELEASES)] = None,
+    plan: Number = None,
+    tolerance: Tolerance = 0.005,
+) -> None:
+    """The next release's allowed range, given those made so far."""
+    from flexibility.plan import Plan
+    from flexibility.schedules import read_schedule
+
+    chosen = Plan.load(plans, plan)
+    allowed = chosen.allowed_range(read_schedule(chosen.model, releases or []), tolerance)
+    unit = chosen.model.units.get("decision", "")
+    say(f"{allowed.label}: from {number(allowed.low, 5)} to {number(allowed.high, 5)} {unit}".strip())
+
+
+def main() -> None:
+    arguments = sys.argv[1:]
+    if arguments and arguments[0] not in ("search", "choose", "sample", "test", "today", "-h", "--help"):
+        arguments.insert(0, "search")
+    cli.run_app(app, "python -m flexibility", arguments)
+
+
+if __name__ == "__main__":
+    main()

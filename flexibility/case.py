@@ -1,0 +1,152 @@
+"""Loading a flexibility case."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from flexibility.cascade import Cascade, Dam
+from flexibility.dams import Figures, build_dam, upstream_first
+from flexibility.expansion import Expansion
+from flexibility.functions import function_model
+from flexibility.model import MAX_DECISIONS, Model
+from flexibility.schema import Daily, FlexibilityCase, SeriesFile
+from flexibility.series import Members, SeriesReader
+from sddp_hmm.common.arrays import Floats
+from sddp_hmm.common.casefile import CaseFile, open_case
+from sddp_hmm.common.errors import refuse
+from sddp_hmm.common.schema import Fault, Key
+
+
+@dataclass(frozen=True)
+class Case:
+    """`history` is [schedule, decision]. `files` are all that were read, and `notes` say what was read from them."""
+
+    title: str
+    model: Model
+    settings: FlexibilityCase
+    files: tuple[Path, ...]
+    history: Floats | None = None
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+def load_case(case: str | Path, overrides: Iterable[str] = ()) -> Case:
+    """A case by file, folder or bundled name, with `dotted.key=value` overrides."""
+    file = open_case(case, "flexibility", overrides)
+    given = file.validate(FlexibilityCase)
+    refuse(file.problems(_missing(given)))
+    if given.function:
+        return Case(file.title, function_model(given.function.name, given.function.variables), given, (file.path,))
+    return _reservoir_case(file, given)
+
+
+def _missing(given: FlexibilityCase) -> Iterator[Fault]:
+    if given.function:
+        for key in sorted({"reservoirs", "energy", "end_value"} & given.model_fields_set):
+            yield Fault((key,), "A test function has no use for this", "Remove it, or remove [function].")
+        return
+    for key in ("start", "reservoirs", "energy"):
+        if not getattr(given, key):
+            yield Fault((key,), "Missing", "Add this key.")
+    if (count := given.days * len(given.reservoirs)) > MAX_DECISIONS:
+        yield Fault(("days",), f"Days × reservoirs is {count:,}", f"Plan at most {MAX_DECISIONS:,} releases.")
+    if given.prices.spread and given.energy and isinstance(given.energy.price, SeriesFile):
+        yield Fault(("prices", "spread"), "The price file has a spread of its own", "Remove this key.")
+    if given.plan.kind == "kl" and given.plan.source != "front":
+        for name in (name for name, reservoir in given.reservoirs.items() if reservoir.history is None):
+            yield Fault(("reservoirs", name, "history"), "Missing", 'Add it, or set plan.source = "front".')
+
+
+def _reservoir_case(file: CaseFile, given: FlexibilityCase) -> Case:
+    assert given.start and given.energy
+    units = given.units.build()
+    reader = SeriesReader(file, units, given.start, given.days, [file.path])
+    figures = Figures(reader)
+    order = upstream_first(given.reservoirs, figures)
+    dams, inflows, past = [], [], []
+    for name in order:
+        key, reservoir = ("reservoirs", name), given.reservoirs[name]
+        with figures.gathering(key):
+            dams.append(build_dam(name, reservoir, order, figures))
+        inflows.append(_series(reservoir.inflow, "flow", (*key, "inflow"), figures))
+        if reservoir.history and given.plan.kind == "kl" and given.plan.source != "front":
+            past.append(_series(reservoir.history, "flow", (*key, "history"), figures))
+    prices = _series(given.energy.price, "price", ("energy", "price"), figures)
+    load = figures.daily(given.energy.load, "power", ("energy", "load"))
+    refuse(figures.problems)
+
+    members = reader.side_by_side(inflows, ("reservoirs",))
+    inflow = Expansion.fit(members, variance=given.inflows.variance, terms=given.inflows.terms)
+    price = _price_expansion(reader.side_by_side([prices], ("energy", "price")), given)
+    names = {"flow": str(units.flow), "level": str(units.level), "currency": units.currency}
+    cascade = Cascade(tuple(dams), given.start, load, names)
+    refuse(file.problems(_out_of_reach(cascade, inflow.mean.reshape(given.days, -1))))
+    if given.end_value:
+        from flexibility.end_value import storage_value
+
+        cascade = replace(cascade, end_value=storage_value(given.end_value, cascade, inflow, figures))
+    model = cascade.model(
+        inflow if given.inflows.uncertain else inflow.certain(), price if given.prices.uncertain else price.certain()
+    )
+    history = reader.side_by_side(past, ("plan", "source")) if past else None
+    warnings = (*reader.warnings, *_doubts(cascade, inflow.mean.reshape(given.days, -1), history, model))
+    return Case(file.title, model, given, tuple(reader.files), history, tuple(reader.notes), warnings)
+
+
+def _series(value: Daily | SeriesFile, kind: str, key: Key, figures: Figures) -> Members | Floats:
+    if not isinstance(value, SeriesFile):
+        return figures.daily(value, kind, key)
+    with figures.gathering(key):
+        return figures.reader.read(value, key, flows=kind == "flow")
+    return {}
+
+
+def _price_expansion(members: Floats, given: FlexibilityCase) -> Expansion:
+    prices = given.prices
+    if not prices.spread:
+        return Expansion.fit(members, variance=prices.variance, terms=prices.terms)
+    days, deviation = np.arange(given.days), prices.spread * np.abs(members[0])
+    covariance = np.outer(deviation, deviation) * np.exp(-np.abs(days[:, None] - days) / prices.memory)
+    return Expansion.from_covariance(members[0], covariance, variance=prices.variance, terms=prices.terms)
+
+
+def _out_of_reach(cascade: Cascade, inflow: Floats) -> Iterator[Fault]:
+    """Limits that no releases can meet, even at the mean inflow, [day, dam]."""
+    unit = cascade.units["level"]
+    for dam, lowest, highest in zip(cascade.dams, *cascade.reach(inflow, inflow), strict=True):
+        key = ("reservoirs", dam.name)
+        for part, short, release in (
+            ("min_level", highest < _storage(dam, dam.min_level) - 1e-6, "min_release"),
+            ("max_level", lowest > _storage(dam, dam.max_level) + 1e-6, "max_release"),
+        ):
+            if short.any():
+                cause = f"No plan can keep it on {cascade.dates[short.argmax()]}, even at {release} and mean inflow"
+                yield Fault((*key, part), cause, f"Change {part} or {release}, or check the inflow and its unit.")
+        if dam.target_level is not None and dam.max_deviation is not None:
+            low, high = np.interp([lowest[-1], highest[-1]], *dam.forebay)
+            if not low - dam.max_deviation - 1e-9 <= dam.target_level <= high + dam.max_deviation + 1e-9:
+                cause = (
+                    f"No plan can reach it: at the mean inflow the last level lies from {low:.6g} to {high:.6g} {unit}"
+                )
+                remedy = "Change the target, max_deviation or the release limits, or check the inflow and its unit."
+                yield Fault((*key, "target_level"), cause, remedy)
+
+
+def _storage(dam: Dam, level: Floats) -> Floats:
+    return np.interp(level, dam.forebay[1], dam.forebay[0])
+
+
+def _doubts(cascade: Cascade, inflow: Floats, history: Floats | None, model: Model) -> Iterator[str]:
+    fed = {dam.below for dam in cascade.dams}
+    for index, dam in enumerate(cascade.dams):
+        mean, most = inflow[:, index].mean(), dam.max_release.max()
+        if mean > 10 * most or (index not in fed and 0 < mean < most / 300):
+            yield f"{dam.name}: the mean inflow is {mean:.4g} and max_release {most:.4g}. Check the inflow's unit."
+        if dam.rate and dam.tailwater[0, -1] < most and np.ptp(dam.tailwater[1]):
+            yield f"{dam.name}: the tailwater rating ends below max_release, and is extended in a straight line."
+    if cascade.end_value is None and "deviation" not in model.objectives:
+        yield "With no target_level and no end_value, stored water is worth nothing, and plans will draw it down."
+    if history is not None and ((history < model.lower) | (history > model.upper)).mean() > 0.5:
+        yield "Most past releases lie outside the release limits. Check the history's unit."

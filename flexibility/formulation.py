@@ -1,0 +1,189 @@
+"""A search problem: a family of plans, a way to assess them, and the objectives that NSGA-II sees."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import comb
+
+import numpy as np
+
+from flexibility.assess import Assessment, Assessor, Collocation, Points, Sampling, blocks
+from flexibility.batch import Batch
+from flexibility.families import Family, Fixed, Ranges, Shapes
+from flexibility.laws import NORMAL, Law, even_sample
+from flexibility.model import Model
+from flexibility.quadrature import MAX_ENTRIES, sparse_grid, sparse_size, tensor_grid, tensor_size
+from flexibility.settings import Settings
+from flexibility.verify import aim
+from sddp_hmm.common.arrays import Floats
+from sddp_hmm.common.errors import Problem, refuse, suggest
+from sddp_hmm.common.workers import Workers
+
+MAX_VALUES = 100_000_000  # in any one array of samples or of candidates' shapes: 800 MB
+
+
+@dataclass(frozen=True)
+class Goals:
+    """The minimised objectives. `mean_factors` and `sd_factors`, [objective], hold signs, weights and scales."""
+
+    mean_factors: Floats
+    sd_factors: Floats
+    separate: bool = False
+    flexible: bool = False
+
+    @classmethod
+    def means(cls, model: Model) -> "Goals":
+        return cls(model.signs, np.zeros(len(model.signs)))
+
+    @classmethod
+    def scaled(cls, model: Model, settings: Settings, pilot: Assessment) -> "Goals":
+        """Weighted terms are divided by their largest size in a pilot population, fixed before the search."""
+        given, count = settings.risk.weight, len(model.objectives)
+        weights = np.array([given.get(name, 0.0) if isinstance(given, dict) else given for name in model.objectives])
+        rows = pilot.excess <= 0 if (pilot.excess <= 0).sum() >= 5 else slice(None)
+        mean, sd = (np.abs(values[rows, :count]).max(axis=0) for values in (pilot.mean, pilot.sd))
+        mean = np.where((weights > 0) & (mean > 0), mean, 1.0)
+        sd = np.where(sd > 1e-9 * mean, sd, mean)  # a spread of rounding errors is no scale
+        return cls(
+            model.signs * (1 - weights) / mean, weights / sd, settings.risk.separate, settings.plan.kind != "fixed"
+        )
+
+    def __call__(self, found: Assessment) -> Floats:
+        mean, sd = found.mean[:, : len(self.mean_factors)], found.sd[:, : len(self.mean_factors)]
+        columns = [mean * self.mean_factors + sd * self.sd_factors]
+        if self.separate:
+            columns.append(np.where(sd > 1e-12 * np.abs(mean), sd, 0.0))
+        if self.flexible:
+            columns.append(-found.flexibility[:, None])
+        return np.hstack(columns)
+
+
+@dataclass(frozen=True)
+class Formulation:
+    """`start`, [candidate, control], seeds the first population."""
+
+    family: Family
+    assessor: Assessor
+    goals: Goals
+    start: Floats
+
+    @classmethod
+    def deterministic(cls, model: Model, population: int) -> "Formulation":
+        certain = model.certain()
+        assessor = Sampling(certain, Points.at(certain, np.zeros((0, 1))), 0.0)
+        # Level schedules meet any ramp limit, which random ones almost never do.
+        level = np.linspace(0, 1, population // 2)[:, None] * np.ones(len(model.lower))
+        return cls(Fixed(model.lower, model.upper), assessor, Goals.means(model), level)
+
+    @classmethod
+    def around(
+        cls,
+        front: Floats,
+        history: Floats | None,
+        model: Model,
+        settings: Settings,
+        rng: np.random.Generator,
+        workers: Workers,
+    ) -> "Formulation":
+        """The formulation that the settings ask for, started from the deterministic front's schedules."""
+        family = _family(model, settings, front, history)
+        count = settings.search.population * 4 // 5
+        chosen = front[np.linspace(0, len(front) - 1, count).round().astype(int)]
+        start = family.around(chosen, 10 ** rng.uniform(-2.5, -0.3, count))
+        pilot = family.plans(start)
+        assessor = make_assessor(model, pilot.law, pilot.terms, settings, rng)
+        return cls(family, assessor, Goals.scaled(model, settings, assess(assessor, pilot, workers)), start)
+
+    def scores(self, controls: Floats, workers: Workers) -> tuple[Floats, Floats]:
+        found = assess(self.assessor, self.family.plans(controls), workers)
+        return self.goals(found), found.excess
+
+
+def assess(assessor: Assessor, batch: Batch, workers: Workers) -> Assessment:
+    pieces = blocks(batch, assessor)
+    return Assessment.joined(workers.map(assessor, pieces, local=len(pieces) == 1))
+
+
+def _family(model: Model, settings: Settings, front: Floats, history: Floats | None) -> Family:
+    plan = settings.plan
+    if plan.kind == "fixed":
+        return Fixed(model.lower, model.upper)
+    if plan.kind == "ranges":
+        return Ranges(model.lower, model.upper, plan.build_law())
+    sources = {"front": [front], "history": [history], "both": [front, history]}[plan.source]
+    # Each source counts equally, however many schedules it has.
+    tables = [table for table in sources if table is not None]
+    rows = max(map(len, tables))
+    schedules = np.vstack([np.tile(table, (round(rows / len(table)), 1)) for table in tables])
+    margin = plan.margin if plan.transform else None
+    return Shapes.fit(model, schedules, plan.build_law(), plan.variance, plan.terms, margin)
+
+
+def chosen_grid(laws: tuple[Law, ...], settings: Settings) -> str:
+    if not laws:
+        return "sample"
+    if settings.collocation.grid != "auto":
+        return settings.collocation.grid
+    degree, samples = settings.collocation.degree, settings.search_samples
+    sizes = {"tensor": tensor_size(laws, degree), "sparse": sparse_size(laws, degree)}
+    smaller = min(sizes, key=lambda name: sizes[name])
+    fits = comb(len(laws) + degree, degree) * samples <= MAX_ENTRIES
+    return smaller if fits and sizes[smaller] <= min(samples // 2, 2048) else "sample"
+
+
+def make_assessor(model: Model, law: Law, terms: int, settings: Settings, rng: np.random.Generator) -> Assessor:
+    """For plans with `terms` coefficients of one `law`. Every candidate meets the same sample."""
+    laws = (law,) * terms + (NORMAL,) * model.input_terms
+    allowed, kind = aim(settings.risk.failure, settings.risk.check_samples), chosen_grid(laws, settings)
+    if kind == "sample":
+        return Sampling(model, Points.at(model, even_sample(laws, settings.search_samples, rng)), allowed)
+    grid = (tensor_grid if kind == "tensor" else sparse_grid)(laws, settings.collocation.degree)
+    entries = grid.projection.shape[1] * settings.search_samples
+    if entries > MAX_ENTRIES or grid.nodes.shape[1] * len(model.lower) > MAX_VALUES // 20:
+        cause = f"Surrogates of {grid.projection.shape[1]:,} terms on {grid.nodes.shape[1]:,} nodes are too large"
+        remedy = 'Lower collocation.degree or collocation.samples, or set collocation.grid = "sample".'
+        refuse([Problem(cause, remedy, place="collocation")])
+    return Collocation(model, grid, even_sample(laws, settings.search_samples, rng), allowed)
+
+
+def refuse_misfits(model: Model, settings: Settings, history: Floats | None) -> None:
+    """Whatever can be known to fail before any search."""
+    refuse([*_conflicts(model, settings, history), *_oversized(model, settings)])
+    plan = settings.plan
+    if settings.collocation.grid in ("tensor", "sparse") and (plan.kind != "kl" or plan.terms):
+        count = len(model.lower)
+        terms = {"fixed": 0, "ranges": count, "kl": min(plan.terms or 0, count)}[plan.kind]
+        make_assessor(model, plan.build_law(), terms, settings, np.random.default_rng(0))
+
+
+def _conflicts(model: Model, settings: Settings, history: Floats | None) -> Iterator[Problem]:
+    plan, weight = settings.plan, settings.risk.weight
+    for name in weight if isinstance(weight, dict) else ():
+        if name not in model.objectives:
+            yield Problem(f'"{name}" is not an objective', suggest(name, model.objectives), place="risk.weight")
+    if plan.kind != "kl":
+        return
+    if plan.source == "front" and len(model.objectives) == 1:
+        cause = "With one objective the deterministic front is a single schedule, which gives no shapes"
+        remedy = 'Set plan.kind = "ranges", give past schedules with plan.source = "both", or add an objective.'
+        yield Problem(cause, remedy, place="plan.kind")
+    if plan.source != "front" and history is None:
+        remedy = 'Give `history` (in a case, for each reservoir), or set plan.source = "front".'
+        yield Problem("There are no past schedules", remedy, place="plan.source")
+    if history is not None and (history.shape[1:] != model.lower.shape or not np.isfinite(history).all()):
+        yield Problem(f"history must hold finite numbers, a row per schedule and {len(model.lower)} columns")
+
+
+def _oversized(model: Model, settings: Settings) -> Iterator[Problem]:
+    decisions = len(model.lower)
+    width = 2 * decisions + sum(2 * len(e.mean) for e in model.inputs.values()) + len(model.figures + model.constraints)
+    terms = {"fixed": 1, "ranges": decisions, "kl": min(settings.plan.terms or decisions, decisions)}
+    shapes = decisions * terms[settings.plan.kind]
+    for key, count, each in (
+        ("risk.samples", settings.risk.check_samples, width),
+        ("collocation.samples", settings.search_samples, width),
+        ("search.population", settings.search.population, shapes),
+        ("search.plans", settings.search.plans, shapes),
+    ):
+        if count * each > MAX_VALUES:
+            cause = f"{count:,} is too many for {decisions:,} decisions: it needs {count * each * 8 / 1e9:.1f} GB"
+            yield Problem(cause, f"Set it to {MAX_VALUES // each:,} or fewer, or plan fewer days.", place=key)

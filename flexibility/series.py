@@ -1,0 +1,149 @@
+"""Daily series from files: forecast ensembles, and windows cut from a record."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+
+from flexibility.schema import SeriesFile
+from sddp_hmm.common.arrays import Floats
+from sddp_hmm.common.casefile import CaseFile
+from sddp_hmm.common.errors import InputError, Problem
+from sddp_hmm.common.schema import Key
+from sddp_hmm.common.tables import RecordOptions, TableOptions, read_daily, read_table, table_columns
+from sddp_hmm.common.toml import join_key
+from sddp_hmm.common.units import HM3_PER_M3S_DAY, UnitError, Units, parse_unit
+
+MAX_MEMBERS = 20_000
+_FEW = 10  # members or years, below which a spread is poorly known
+_COUNTER = re.compile(r"(lead[ _]?)?(days?|step|time)|lead", re.I)
+_STATISTIC = re.compile(r"(ens(emble)?[ _.]?)?(mean|average|avg|median|min(imum)?|max(imum)?|sd|std(ev)?|spread)", re.I)
+
+Members = dict[str, Floats]
+"""Each member's values by day, under its name."""
+
+
+@dataclass
+class SeriesReader:
+    """Reads a case's series for the planned days, and keeps the files, notes and warnings met on the way."""
+
+    case: CaseFile
+    units: Units
+    start: date
+    days: int
+    files: list[Path] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def read(self, given: SeriesFile, key: Key, flows: bool = True) -> Members:
+        """Flows come in the case's flow unit, and prices in its currency per MWh."""
+        path = self.case.locate(given.ensemble or given.record or "")
+        self.files.append(path)
+        members, declared = self._windows(given, path, key) if given.record else self._ensemble(given, path, key)
+        if len(members) > MAX_MEMBERS:
+            raise InputError(Problem(f"It has {len(members):,} members", f"The limit is {MAX_MEMBERS:,}.", path))
+        try:
+            factor, unit = self._flow_factor(given, declared) if flows else self._price_factor(given, declared)
+        except UnitError as error:
+            raise InputError(self.case.problem((*key, "unit"), error.cause, error.remedy)) from None
+        mean = np.mean(list(members.values()))
+        self.notes.append(f"{path.name}: {len(members)} members of {self.days} days, mean {mean:,.5g} {unit}.")
+        return {name: values * factor for name, values in members.items()}
+
+    def _flow_factor(self, given: SeriesFile, declared: set[str]) -> tuple[float, str]:
+        units = [parse_unit(name, "flow", "volume") for name in [*filter(None, [given.unit]), *sorted(declared)]]
+        factors = [u.factor / (HM3_PER_M3S_DAY if u.kind == "volume" else 1) for u in units or [self.units.flow]]
+        if not np.allclose(factors, factors[0], rtol=1e-6, atol=0):
+            cause = f"The file and the case give differing units: {', '.join(map(str, units))}"
+            raise UnitError(cause, "Correct the headings or this key.")
+        return factors[0] / self.units.flow.factor, str((units or [self.units.flow])[0])
+
+    def _price_factor(self, given: SeriesFile, declared: set[str]) -> tuple[float, str]:
+        unit = given.unit or next((name for name in sorted(declared) if "/" in name), f"{self.units.currency}/MWh")
+        return self.units.price(f"1 {unit}", "energy"), unit
+
+    def _ensemble(self, given: SeriesFile, path: Path, key: Key) -> tuple[Members, set[str]]:
+        headings = table_columns(path, given, section=join_key(key))
+        counter = next((name for name in headings if _COUNTER.fullmatch(name.strip())), None)
+        dated = counter is None or any(re.search("date|month", name, re.I) for name in headings)
+        table = None if dated else read_table(path, None, given, section=join_key(key))
+        if table is None or counter not in table:
+            names, dates, values, units = self._daily(given, path, key)
+            rows = (np.datetime64(self.start) - dates[0]).astype(int) + np.arange(self.days)
+            if rows[0] < 0 or rows[-1] >= len(dates):
+                cause = f"It covers {dates[0]} to {dates[-1]}, and the plan has {self.days} days from {self.start}"
+                raise InputError(Problem(cause, "Change start or days, or give a forecast that covers them.", path))
+            values = values[rows]
+        else:
+            self.notes += table.notes
+            self.warnings += table.warnings
+            names, units, order = table.names, table.units, np.argsort(table[counter])
+            if len(order) < self.days or not np.array_equal(table[counter][order], np.arange(1, len(order) + 1)):
+                cause = f'The column "{counter}" does not count the days from 1 to at least {self.days}'
+                raise InputError(Problem(cause, "Give one row per day, or a column of dates.", path))
+            values = table.matrix()[order[: self.days]]
+        skipped = [name for name in names if name == counter or _STATISTIC.fullmatch(name.strip())]
+        self.notes += [f'{path.name}: "{name}" is not taken as a member.' for name in skipped if name != counter]
+        members = {name: values[:, column] for column, name in enumerate(names) if name not in skipped}
+        gappy = [name for name, series in members.items() if np.isnan(series).any()]
+        if gappy or not members:
+            cause = f"These members lack a planned day: {', '.join(gappy[:10])}" if gappy else "It has no members"
+            raise InputError(Problem(cause, "Give a full column of numbers for each member.", path))
+        if len(members) < _FEW and key[-1] != "history":
+            self.warnings.append(f"{path.name} has only {len(members)} members, so its spread is poorly known.")
+        return members, {units[name] for name in members if units.get(name)}
+
+    def _windows(self, given: SeriesFile, path: Path, key: Key) -> tuple[Members, set[str]]:
+        names, dates, values, units = self._daily(given, path, key)
+        if len(names) != 1:
+            cause = f"{path.name} has several columns: {', '.join(names[:10])}"
+            raise InputError(self.case.problem((*key, "column"), cause, "Name the one to use."))
+        first, last = given.years or (dates[0].item().year - 1, dates[-1].item().year + 1)
+        members, years, gaps = {}, set(), 0
+        for year in range(max(first, dates[0].item().year - 1, 1), min(last, dates[-1].item().year + 1) + 1):
+            anchor = np.datetime64(f"{year:04d}-{self.start.month:02d}-01") + self.start.day - 1
+            for shift in range(-given.shift, given.shift + 1):
+                row = int((anchor + shift - dates[0]).astype(int))
+                if not 0 <= row <= len(dates) - self.days:
+                    continue
+                window = values[row : row + self.days, 0]
+                if np.isnan(window).any():
+                    gaps += 1
+                else:
+                    members[str(dates[row])] = window
+                    years.add(year)
+        if len(members) < 2:
+            cause = f"It has {len(members)} whole windows of {self.days} days around {self.start:%d %B}"
+            raise InputError(Problem(cause, "Give a longer record, or change start, years or shift.", path))
+        if gaps:
+            self.warnings.append(f"{path.name}: {gaps} windows with missing days were left out.")
+        if len(years) < _FEW and key[-1] != "history":
+            self.warnings.append(
+                f"{path.name} has these days in only {len(years)} years, so its spread is poorly known: "
+                "shifted windows overlap, and add little."
+            )
+        return members, set(units.values())
+
+    def _daily(self, given: SeriesFile, path: Path, key: Key) -> tuple[Sequence[str], np.ndarray, Floats, dict]:
+        shared = given.model_dump(include={*TableOptions.model_fields, "date_order"}, exclude_unset=True)
+        columns = [given.column] if given.column else None
+        daily = read_daily(path, columns, RecordOptions(**shared), section=join_key(key))
+        self.notes += daily.notes
+        self.warnings += daily.warnings
+        return daily.names, daily.days, daily.values, dict(daily.units)
+
+    def side_by_side(self, sites: Sequence[Members | Floats], key: Key) -> Floats:
+        """[member, day × site]. Members are matched by name, and a known series is the same in all of them."""
+        uncertain = [site for site in sites if isinstance(site, dict)]
+        shared = [name for name in (uncertain[0] if uncertain else [""]) if all(name in site for site in uncertain)]
+        most = max(map(len, uncertain), default=1)
+        if len(shared) < min(most, 2):
+            remedy = "Give members the same headings in every file, or records that cover the same years."
+            raise InputError(self.case.problem(key, "The reservoirs' series have no members in common", remedy))
+        if len(shared) < most:
+            self.warnings.append(f"Only {len(shared)} of {most} members are in every reservoir's file, and are used.")
+        rows = [np.column_stack([site[name] if isinstance(site, dict) else site for site in sites]) for name in shared]
+        return np.array(rows).reshape(len(shared), -1)
