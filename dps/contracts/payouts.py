@@ -43,7 +43,7 @@ class Binary(Contract):
     amount: float = 100.0
 
     def received(self, index: ArrayLike) -> Floats:
-        return self.amount * (np.asarray(index, dtype=float) < self.strike)
+        return np.where(np.asarray(index, dtype=float) < self.strike, float(self.amount), 0.0)
 
 
 @dataclass(frozen=True)

@@ -52,7 +52,7 @@ def align(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     right = figure_columns(body) or [False] * len(widths)
     pads = [str.rjust if flush else str.ljust for flush in right]
-    return ["  ".join(pad(*pair) for pad, *pair in zip(pads, line, widths, strict=True)).rstrip() for line in lines]
+    return ["  ".join(pad(text, n) for pad, text, n in zip(pads, line, widths, strict=True)).rstrip() for line in lines]
 
 
 def printable(text: str) -> str:

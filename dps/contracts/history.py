@@ -1,0 +1,114 @@
+"""Flows and revenues step by step, and the same gathered into contract periods, one a year."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from sddp_hmm.common.arrays import Floats, Ints
+from sddp_hmm.common.calendar import MONTH_NAMES, first_season, shared_days, step_days, step_name
+from sddp_hmm.common.record import Record
+
+
+@dataclass(frozen=True)
+class History:
+    """What a contract study works from, whether read or simulated. NaN marks a gap.
+
+    `flows` has a column per gauge, by week, month or year. They are mean rates or, with `volumes`, totals per step.
+    `revenue` [step] is earned in the step. `storage` [step] and `beliefs` [step, regime] stand at its end, and must
+    use nothing later. `remarks` are for the report's assumptions; say there if the record is synthetic.
+    """
+
+    flows: Record
+    revenue: Floats
+    flow_unit: str
+    currency: str = "USD"
+    volumes: bool = False
+    year_start: int = 1
+    storage: Floats | None = None
+    storage_unit: str = "hm3"
+    beliefs: Floats | None = None
+    regimes: tuple[str, ...] = ()
+    remarks: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if any(
+            len(series) != len(self.flows)
+            for series in (self.revenue, self.storage, self.beliefs)
+            if series is not None
+        ):
+            raise ValueError("revenue, storage and beliefs need one row for each step of the flows")
+        if self.beliefs is not None and self.beliefs.shape[1:] != (len(self.regimes),):
+            raise ValueError("beliefs need one column for each name in regimes")
+
+    @property
+    def step(self) -> str:
+        return "year" if self.flows.periods == 1 else step_name(self.flows.periods)
+
+
+@dataclass(frozen=True)
+class Period:
+    """The months that a contract covers, from `first` (1 is January). `scale` is "year", "season" or "month"."""
+
+    name: str
+    scale: str
+    first: int
+    months: int
+
+    def span(self, periods: int) -> tuple[int, Floats]:
+        """The first step of the year that belongs to it, and the days in each of its steps. A week goes whole."""
+        if periods == 1:
+            return 0, np.ones(1)
+        inside = (shared_days(periods).argmax(axis=1) - (self.first - 1)) % 12 < self.months
+        first = first_season(self.first, periods)
+        return first, np.roll(step_days(periods), -first)[: inside.sum()]
+
+
+def calendar_periods(seasons: Mapping[str, tuple[int, int]], year_start: int, step: str) -> list[Period]:
+    """The year, each season given as (first month, last month), and each month."""
+    year = Period("year", "year", year_start, 12)
+    if step == "year":
+        return [year]
+    quarters = [Period(name, "season", first, (last - first) % 12 + 1) for name, (first, last) in seasons.items()]
+    return [year, *quarters, *(Period(name, "month", month, 1) for month, name in enumerate(MONTH_NAMES, 1))]
+
+
+@dataclass(frozen=True)
+class Sample:
+    """One period's index at one gauge, and its revenue, in each year that has both; all [year].
+
+    A period is named for the calendar year in which it ends. `starts` are its first steps in the history, and
+    `skipped` the years lost to gaps.
+    """
+
+    gauge: str
+    period: Period
+    years: Ints
+    starts: Ints
+    index: Floats
+    revenue: Floats
+    skipped: Ints
+
+    def __len__(self) -> int:
+        return len(self.years)
+
+    def at_signing(self, series: Floats, lead: int) -> Floats:
+        """The last row of a series that is known `lead` steps before each period opens; NaN before the record."""
+        known = self.starts - lead - 1
+        rows = series[np.maximum(known, 0)].astype(float)
+        rows[known < 0] = np.nan
+        return rows
+
+
+def gather(history: History, gauge: str, period: Period) -> Sample:
+    record = history.flows
+    first, days = period.span(record.periods)
+    starts = np.arange((first - record.start) % record.periods, len(record) - len(days) + 1, record.periods)
+    steps = starts[:, None] + np.arange(len(days))
+    flows = record.values[:, record.names.index(gauge)][steps]
+    index = flows.sum(axis=1) if history.volumes else (flows * days).sum(axis=1) / days.sum()
+    revenue = history.revenue[steps].sum(axis=1)
+    years = (record.start + steps[:, -1]) // record.periods
+    whole = np.isfinite(index) & np.isfinite(revenue)
+    return Sample(gauge, period, years[whole], starts[whole], index[whole], revenue[whole], years[~whole])

@@ -1,0 +1,45 @@
+"""Measures of low revenue, and how far another run of years could have moved them."""
+
+import math
+
+import numpy as np
+
+from dps.contracts.index import autocorrelation
+from sddp_hmm.common.arrays import Floats, Ints
+
+
+def low_tail(revenue: Floats, tail: float) -> tuple[Floats, Floats]:
+    """The `tail` quantile, and the mean of that worst share (CVaR), along the last axis.
+
+    The quantile is a year of the sample. Where the share ends inside a year, that year counts in part.
+    """
+    share = tail * revenue.shape[-1]
+    last = max(math.ceil(share - 1e-9), 1) - 1
+    lowest = np.partition(revenue, last, axis=-1)
+    quantile = lowest[..., last]
+    return quantile, (lowest[..., :last].sum(axis=-1) + (share - last) * quantile) / share
+
+
+def mitigation(insured: float, uninsured: float) -> float:
+    """The ratio of revenue floors, which means nothing unless the uninsured one is positive."""
+    return insured / uninsured if uninsured > 0 else math.nan
+
+
+def block_length(values: Floats) -> int:
+    """Years to resample together: one if they look independent, else Politis and White's length for an AR(1)."""
+    years, r = len(values), min(float(autocorrelation(values, 1)[0]), 0.95)
+    if r < 1.96 / math.sqrt(years):
+        return 1
+    return max(1, min(round((6 * years * r**2 / (1 - r**2) ** 2) ** (1 / 3)), years // 4))
+
+
+def resample(years: int, block: int, count: int, seed: int) -> Ints:
+    """[count, years] positions, drawn in circular blocks."""
+    firsts = np.random.default_rng(seed).integers(years, size=(count, math.ceil(years / block), 1))
+    return (firsts + np.arange(block)).reshape(count, -1)[:, :years] % years
+
+
+def interval(name: str, value: float, resampled: Floats, confidence: float) -> dict[str, float]:
+    """A figure and the ends of its percentile interval, as three columns."""
+    low, high = np.quantile(resampled, [(1 - confidence) / 2, (1 + confidence) / 2])
+    return {name: float(value), f"{name}_low": float(low), f"{name}_high": float(high)}

@@ -1,0 +1,133 @@
+"""The whole study of one history: choose the index, design and price the contracts, and judge them."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dps.contracts import tables
+from dps.contracts.history import History, Period, Sample, calendar_periods, gather
+from dps.contracts.index import Memory, basis_risk, correlation, memory, varies
+from dps.contracts.offers import offers, slope_of
+from dps.contracts.payouts import Collar, Contract, Portfolio
+from dps.contracts.protection import block_length, resample
+from dps.contracts.signing import signing_rows, states_at_signing
+from dps.contracts.terms import Terms
+from sddp_hmm.common.errors import InputError, Problem, suggest
+
+FEWEST_YEARS = 3
+MAX_DRAWS = 100_000_000  # resamples × years
+
+
+@dataclass(frozen=True)
+class Study:
+    """`sample` is the chosen index, and `peers` the same gauge in every period of its scale, itself included.
+
+    `lead` is in steps of the history and `block` in years. `tables` are named like their CSV files.
+    """
+
+    history: History
+    terms: Terms
+    sample: Sample
+    peers: list[Sample]
+    memory: Memory
+    lead: int
+    block: int
+    contracts: dict[str, Contract]
+    tables: dict[str, pd.DataFrame]
+
+    @property
+    def correlation(self) -> float:
+        return correlation(self.sample.index, self.sample.revenue)
+
+    def figures(self, contract: str) -> dict[str, Any]:
+        """A contract's row of the table "contracts"."""
+        return self.tables["contracts"].set_index("contract").to_dict("index")[contract]
+
+    def signing(self, kind: str) -> pd.DataFrame:
+        """The insurance in each state of "regime" or "storage" at the chosen lead; empty if that is not known."""
+        rows = self.tables.get("signing", pd.DataFrame(columns=["contract", "known", "lead"]))
+        return rows[(rows["contract"] == "insurance") & (rows["known"] == kind) & (rows["lead"] == self.lead)]
+
+
+def study_contracts(history: History, terms: Terms | None = None, seed: int = 0) -> Study:
+    """The seed is that of the bootstrap. A problem with the terms has its key as its place."""
+    terms = terms or Terms()
+    periods = calendar_periods(terms.seasons, history.year_start, history.step)
+    candidates = [gather(history, gauge, period) for gauge in history.flows.names for period in periods]
+    sample = _choose(candidates, _find_period(periods, terms.period), terms.gauge)
+    _check(sample, terms)
+    peers = [other for other in candidates if (other.gauge, other.period.scale) == (sample.gauge, sample.period.scale)]
+    persistence = memory(history, sample.gauge)
+    lead = persistence.lead if terms.lead is None else terms.lead
+    contracts = offers(sample, terms)
+    collar, portfolio = contracts["collar"], contracts["binaries"]
+    assert isinstance(collar, Collar) and isinstance(portfolio, Portfolio)
+    block = max(block_length(sample.index), block_length(sample.revenue))
+    made = {
+        "contracts": tables.contract_rows(
+            contracts, sample, terms, resample(len(sample), block, terms.resamples, seed)
+        ),
+        "basis_risk": basis_risk(candidates),
+        "autocorrelation": tables.memory_columns(persistence),
+        "insurance": tables.insurance_rows(peers, terms),
+        "binaries": tables.binary_rows(portfolio, sample, terms),
+        "frontier": tables.frontier_rows(sample, collar, terms),
+        "sensitivity": tables.sensitivity_rows(contracts, sample, terms),
+        "years": tables.year_columns(contracts, sample, terms),
+        "signing": signing_rows(states_at_signing(history, sample, lead), sample, contracts, terms),
+    }
+    frames = {name: pd.DataFrame(rows) for name, rows in made.items() if rows}
+    return Study(history, terms, sample, peers, persistence, lead, block, contracts, frames)
+
+
+def _find_period(periods: list[Period], name: str) -> Period:
+    for period in periods:
+        if period.name.casefold() == name.strip().casefold():
+            return period
+    remedy = suggest(name, [period.name for period in periods], 40)
+    raise InputError(Problem(f'The record has no period "{name}"', remedy, place="contracts.period"))
+
+
+def _choose(candidates: list[Sample], period: Period, gauge: str | None) -> Sample:
+    by_gauge = {sample.gauge: sample for sample in candidates if sample.period == period}
+    if gauge is None:
+        return max(by_gauge.values(), key=_assured_correlation)
+    for name, sample in by_gauge.items():
+        if name.casefold() == gauge.strip().casefold():
+            return sample
+    raise InputError(Problem(f'There is no gauge "{gauge}"', suggest(gauge, by_gauge), place="contracts.gauge"))
+
+
+def _assured_correlation(sample: Sample) -> tuple[float, int]:
+    """The low end of Fisher's interval, so that a gauge with a few lucky years does not beat a long record."""
+    r = correlation(sample.index, sample.revenue)
+    if math.isnan(r) or len(sample) <= 3:
+        return -math.inf, len(sample)
+    return math.atanh(np.clip(r, -0.999999, 0.999999)) - 1.96 / math.sqrt(len(sample) - 3), len(sample)
+
+
+def _check(sample: Sample, terms: Terms) -> None:
+    """Refuse an index on which no contract can be written."""
+    index = f'The flow at "{sample.gauge}" in the period "{sample.period.name}"'
+    elsewhere = "Choose another gauge or period."
+    if len(sample) < FEWEST_YEARS:
+        cause = f"{index} and its revenue are complete in {len(sample)} of the years"
+        problem = Problem(cause, f"Pricing needs at least {FEWEST_YEARS}, and 30 or more to be of use.", place="record")
+    elif not varies(sample.index) or sample.index.mean() <= 0:
+        problem = Problem(f"{index} never changes, or its mean is not above zero", elsewhere, place="contracts.period")
+    elif not varies(sample.revenue):
+        problem = Problem("Revenue is the same every year, so there is no risk to cover", elsewhere, place="record")
+    elif slope_of(sample, terms) <= 0:
+        cause = f"{index} has a slope of {slope_of(sample, terms):.3g} by this rule, so a contract would not pay"
+        problem = Problem(
+            cause, 'Use "average" or "regression", whichever is positive, or a number.', place="contracts.slope"
+        )
+    elif terms.resamples * len(sample) > MAX_DRAWS:
+        cause = f"{terms.resamples:,} resamples of {len(sample):,} years are too many"
+        problem = Problem(cause, f"Give at most {MAX_DRAWS // len(sample):,}.", place="contracts.resamples")
+    else:
+        return
+    raise InputError(problem)

@@ -1,0 +1,140 @@
+"""The study's tables, as rows. Money is per contract period, and a strike's share is of the index's mean."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from dps.contracts.history import Sample
+from dps.contracts.index import Memory, varies
+from dps.contracts.offers import slope_of
+from dps.contracts.payouts import Binary, Collar, Contract, Insurance, Portfolio
+from dps.contracts.pricing import price, resampled_premiums
+from dps.contracts.protection import interval, low_tail, mitigation
+from dps.contracts.terms import Terms
+from sddp_hmm.common.arrays import Floats, Ints
+
+NO_CONTRACT = Insurance(0.0, 0.0)
+_FRONTIER_STRIKES = 41
+
+
+def net_revenue(contract: Contract, sample: Sample, terms: Terms) -> Floats:
+    cost = price(contract, sample.index, terms.gamma, terms.form).premium
+    return sample.revenue + contract.payout(sample.index) - cost
+
+
+def appraise(contract: Contract, sample: Sample, terms: Terms) -> dict[str, float]:
+    """A contract's price, and the protection that it would have given."""
+    quote, payout = price(contract, sample.index, terms.gamma, terms.form), contract.payout(sample.index)
+    net, mean = sample.revenue + payout - quote.premium, float(sample.revenue.mean())
+    quantile, cvar = low_tail(net, terms.tail)
+    return {
+        "paying_years": int((payout > 0).sum()),
+        "premium": quote.premium,
+        "expected_payout": quote.expected,
+        "loading": quote.loading,
+        "loading_percent": quote.loading_percent,
+        "cost_percent": 100 * quote.loading / mean if mean > 0 else math.nan,
+        "floor": float(net.min()),
+        "mitigation": mitigation(float(net.min()), float(sample.revenue.min())),
+        "quantile": float(quantile),
+        "cvar": float(cvar),
+    }
+
+
+def contract_rows(contracts: dict[str, Contract], sample: Sample, terms: Terms, draws: Ints) -> list[dict]:
+    """With intervals. Those of protection hold the premium fixed, as signing does, and pair the years for the gain."""
+    bare, bare_draws = low_tail(sample.revenue, terms.tail)[1], low_tail(sample.revenue[draws], terms.tail)[1]
+    rows = []
+    for name, contract in {"none": NO_CONTRACT, **contracts}.items():
+        row = appraise(contract, sample, terms)
+        quantiles, cvars = low_tail(net_revenue(contract, sample, terms)[draws], terms.tail)
+        premiums = resampled_premiums(contract, sample.index, draws, terms.gamma, terms.form)
+        for figure, resampled in (("premium", premiums), ("quantile", quantiles), ("cvar", cvars)):
+            row |= interval(figure, row[figure], resampled, terms.confidence)
+        row |= interval("cvar_gain", row["cvar"] - float(bare), cvars - bare_draws, terms.confidence)
+        rows.append({"contract": name, **_shape(contract, sample), **row})
+    return rows
+
+
+def _shape(contract: Contract, sample: Sample) -> dict[str, float]:
+    shape = dict.fromkeys(("strike", "strike_share", "high_strike", "cap", "slope"), math.nan)
+    if isinstance(contract, Collar):
+        shape |= {"strike": contract.low, "high_strike": contract.high, "slope": contract.slope}
+        shape |= {"cap": contract.cap} if math.isfinite(contract.cap) else {}
+    elif isinstance(contract, Portfolio):
+        shape |= {"strike": contract.strikes[-1]}
+    elif isinstance(contract, Insurance) and contract.slope:
+        shape |= {"strike": contract.strike, "slope": contract.slope}
+    return shape | {"strike_share": shape["strike"] / float(sample.index.mean())}
+
+
+def insurance_rows(samples: Sequence[Sample], terms: Terms) -> list[dict]:
+    """Insurance at each listed strike, in each period where flow varies and has a value."""
+    rows = []
+    for sample in samples:
+        if varies(sample.index) and (mean := float(sample.index.mean())) > 0 and (slope := slope_of(sample, terms)) > 0:
+            for share in sorted(set(terms.strikes)):
+                shape = {"period": sample.period.name, "strike_share": share, "strike": share * mean, "slope": slope}
+                rows.append(shape | appraise(Insurance(share * mean, slope), sample, terms))
+    return rows
+
+
+def frontier_rows(sample: Sample, collar: Collar, terms: Terms) -> list[dict]:
+    """Insurance and the collar as the strike rises from the lowest index to its mean or beyond, for each gamma."""
+    mean = float(sample.index.mean())
+    strikes = np.linspace(sample.index.min(), max(1.0, *terms.strikes) * mean, _FRONTIER_STRIKES).tolist()
+    swept: list[tuple[str, float, Contract]] = [("insurance", low, Insurance(low, collar.slope)) for low in strikes]
+    swept += [("collar", low, Collar(low, collar.high, collar.slope)) for low in strikes if low <= collar.high]
+    return [
+        {"contract": name, "gamma": gamma, "strike_share": strike / mean, "strike": strike}
+        | appraise(contract, sample, terms.model_copy(update={"gamma": gamma}))
+        for gamma in sorted({terms.gamma, *terms.gammas})
+        for name, strike, contract in swept
+    ]
+
+
+def sensitivity_rows(contracts: dict[str, Contract], sample: Sample, terms: Terms) -> list[dict]:
+    return [
+        {"contract": name, "form": form, "gamma": gamma}
+        | appraise(contract, sample, terms.model_copy(update={"gamma": gamma, "form": form}))
+        for name, contract in contracts.items()
+        for form in ("t", "normal")
+        for gamma in sorted({0.0, terms.gamma, *terms.gammas})
+    ]
+
+
+def binary_rows(portfolio: Portfolio, sample: Sample, terms: Terms) -> list[dict]:
+    rows = []
+    for strike, count, coverage in zip(portfolio.strikes, portfolio.counts, portfolio.coverage, strict=True):
+        quote = price(Binary(strike, portfolio.amount), sample.index, terms.gamma, terms.form)
+        rows.append(
+            {
+                "strike_share": strike / float(sample.index.mean()),
+                "strike": strike,
+                "amount": portfolio.amount,
+                "premium": quote.premium,
+                "expected_payout": quote.expected,
+                "loading_percent": quote.loading_percent,
+                "count": round(count),
+                "coverage": coverage,
+                "total_premium": count * quote.premium,
+                "total_expected_payout": count * quote.expected,
+            }
+        )
+    return rows
+
+
+def year_columns(contracts: dict[str, Contract], sample: Sample, terms: Terms) -> dict[str, np.ndarray]:
+    columns: dict[str, np.ndarray] = {"year": sample.years, "index": sample.index, "revenue": sample.revenue}
+    for name, contract in contracts.items():
+        columns |= {
+            f"payout_{name}": contract.payout(sample.index),
+            f"net_{name}": net_revenue(contract, sample, terms),
+        }
+    return columns
+
+
+def memory_columns(memory: Memory) -> dict[str, np.ndarray]:
+    lags = np.arange(1, len(memory.series["flow"]) + 1)
+    return {"lag": lags, **memory.series, "significant_above": np.full(len(lags), memory.bound)}
