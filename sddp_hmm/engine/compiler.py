@@ -1,0 +1,232 @@
+"""Compile a marked Pyomo stage to matrices, once.
+
+Pyomo's linear representation is taken with its coefficients left as expressions. Only the few that hold noise are
+evaluated again for each outcome, where a standard-form compiler would walk the whole model each time.
+"""
+
+from typing import Any
+
+import numpy as np
+from pyomo.core import Constraint, Objective, maximize, value
+from pyomo.core.expr.visitor import identify_mutable_parameters
+from pyomo.repn import generate_standard_repn
+
+from sddp_hmm.common.arrays import Floats
+from sddp_hmm.engine.errors import ModelError
+from sddp_hmm.engine.lp.program import LinearProgram, Sparse, sparse_rows
+from sddp_hmm.engine.problem import StageProblem
+from sddp_hmm.engine.stage import Stage
+
+LINEAR_COMPONENTS = {
+    *("Block", "BuildAction", "BuildCheck", "Constraint", "Expression", "Objective"),
+    *("Param", "RangeSet", "Set", "SetOf", "Suffix", "Var"),
+}
+OBJECTIVE_REST = "objective's uncontrolled part"
+
+
+class _Numbers:
+    """A list of numbers, some of which depend on the noise."""
+
+    def __init__(self, noise: set[int]) -> None:
+        self.noise = noise
+        self.values: list[float] = []
+        self.noisy: list[tuple[int, Any]] = []
+
+    def is_noisy(self, term: Any) -> bool:
+        if not self.noise or term is None or isinstance(term, float | int):
+            return False
+        return any(id(parameter) in self.noise for parameter in identify_mutable_parameters(term))
+
+    def append(self, term: Any) -> None:
+        if type(term) not in (float, int):
+            if self.is_noisy(term):
+                self.noisy.append((len(self.values), term))
+            term = value(term)
+        self.values.append(term)
+
+    def now(self) -> Floats:
+        """The numbers under the outcome that is set."""
+        values = np.array(self.values, float)
+        for place, term in self.noisy:
+            values[place] = value(term)
+        return values
+
+
+class _Entries(_Numbers):
+    """The entries of a matrix, row by row."""
+
+    def __init__(self, noise: set[int]) -> None:
+        super().__init__(noise)
+        self.rows: list[int] = []
+        self.columns: list[int] = []
+
+    def put(self, row: int, column: int, term: Any) -> None:
+        self.rows.append(row)
+        self.columns.append(column)
+        self.append(term)
+
+    def matrix(self, height: int) -> Sparse:
+        return sparse_rows(np.array(self.rows, np.int64), np.array(self.columns, np.int64), self.now(), height)
+
+
+class _Builder:
+    """Collects the columns and rows of a stage."""
+
+    def __init__(self, stage: Stage) -> None:
+        noise = {id(parameter) for parameter, _ in stage._noise}
+        self.inputs = [state.incoming for state in stage._states] + (stage._process.variables if stage._process else [])
+        self.input_of = {id(variable): i for i, variable in enumerate(self.inputs)}
+        self.columns: list[Any] = []
+        self.column_of: dict[int, int] = {}
+        self.rows: list[Any] = []
+        self.bounds: list[tuple[float, float]] = []
+        self.row_bounds: list[tuple[float, float]] = []
+        self.noisy_bounds: list[Any] = []
+        self.cost, self.matrix, self.link, self.shifts = *(_Entries(noise) for _ in range(3)), _Numbers(noise)
+        self.states = [self.column(state.outgoing) for state in stage._states]
+        if len(self.input_of) < len(self.inputs) or len(self.columns) < len(self.states):
+            raise ModelError("a variable is marked twice. Each state needs an incoming and an outgoing one of its own.")
+        for variable in self.inputs:
+            if variable.fixed or id(variable) in self.column_of:
+                raise ModelError(f"the engine sets {variable}, so it may be neither fixed nor an outgoing state.")
+
+    def column(self, variable: Any) -> int:
+        if id(variable) not in self.column_of:
+            if not variable.is_continuous():
+                raise ModelError(f"{variable} is integer, and SDDP needs continuous variables. Relax its domain.")
+            self.column_of[id(variable)] = len(self.columns)
+            self.columns.append(variable)
+            self.bounds.append(self._bounds(variable))
+        return self.column_of[id(variable)]
+
+    def _bounds(self, variable: Any) -> tuple[float, float]:
+        if variable.fixed:
+            return variable.value, variable.value
+        if self.shifts.noise and (self.shifts.is_noisy(variable.lower) or self.shifts.is_noisy(variable.upper)):
+            self.noisy_bounds.append(variable)  # these become rows, where noise only shifts the right-hand side
+            return -np.inf, np.inf
+        lower, upper = variable.bounds
+        return -np.inf if lower is None else lower, np.inf if upper is None else upper
+
+    def add_constraint(self, name: Any, lower: Any, body: Any, upper: Any, equality: bool = False) -> None:
+        form = _linear(body, name)
+        if equality:
+            self._add_row(name, form, upper, 0.0, 0.0)
+        elif lower is not None and upper is not None:
+            if self.shifts.is_noisy(lower) or self.shifts.is_noisy(upper):
+                self.add_constraint(f"{name} (lower)", lower, body, None)
+                self.add_constraint(f"{name} (upper)", None, body, upper)
+            else:
+                self._add_row(name, form, 0.0, value(lower), value(upper))
+        elif lower is not None and value(lower) > -np.inf:
+            self._add_row(name, form, lower, 0.0, np.inf)
+        elif upper is not None and value(upper) < np.inf:
+            self._add_row(name, form, upper, -np.inf, 0.0)
+
+    def _add_row(self, name: Any, form: Any, side: Any, lower: float, upper: float) -> None:
+        """lower + side ≤ form ≤ upper + side, with constants and inputs moved to the right."""
+        row = len(self.rows)
+        for variable, coefficient in zip(form.linear_vars, form.linear_coefs, strict=True):
+            if id(variable) in self.input_of:
+                self.link.put(row, self.input_of[id(variable)], -coefficient)
+            else:
+                self.matrix.put(row, self.column(variable), coefficient)
+        self.rows.append(name)
+        self.row_bounds.append((lower, upper))
+        self.shifts.append(side - form.constant)
+
+    def add_objective(self, objective: Any, sense: int) -> None:
+        form = _linear(objective.expr, objective)
+        rest = form.constant
+        for variable, coefficient in zip(form.linear_vars, form.linear_coefs, strict=True):
+            if id(variable) in self.input_of:
+                rest = rest + coefficient * variable
+            else:
+                self.cost.put(0, self.column(variable), sense * coefficient)
+        if not isinstance(rest, float | int) or rest != 0 or not self.columns:
+            # A column of its own carries what no decision moves, so that the solvers need no special case for it.
+            self.cost.put(0, len(self.columns), sense)
+            self.matrix.put(len(self.rows), len(self.columns), -1.0)
+            self.columns.append(OBJECTIVE_REST)
+            self.bounds.append((-np.inf, np.inf))
+            self._add_row(OBJECTIVE_REST, _linear(rest, objective), 0.0, 0.0, 0.0)
+
+    def program(self) -> LinearProgram:
+        """The LP under the outcome that is set."""
+        cost = np.bincount(np.array(self.cost.columns, np.int64), self.cost.now(), len(self.columns)).astype(float)
+        lower, upper = np.array(self.bounds, float).T.copy()
+        row_lower, row_upper = np.array(self.row_bounds, float).reshape(-1, 2).T.copy()
+        matrix, link = self.matrix.matrix(len(self.rows)), self.link.matrix(len(self.rows))
+        if not all(np.isfinite(numbers).all() for numbers in (cost, matrix.value, link.value)):
+            raise ModelError("a cost or a coefficient is not a finite number.")
+        for j in np.flatnonzero(~(lower <= upper)):
+            raise ModelError(f"the bounds of {self.columns[j]} leave no room: from {lower[j]:g} to {upper[j]:g}.")
+        return LinearProgram(cost, lower, upper, row_lower, row_upper, matrix, link, np.array(self.states, np.int64))
+
+
+def _linear(expression: Any, name: Any) -> Any:
+    form = generate_standard_repn(expression, compute_values=False, quadratic=False)
+    if not form.is_linear():
+        raise ModelError(f"{name} is not linear, because of {form.nonlinear_expr}. Replace that by planes.")
+    return form
+
+
+def _objective(model: Any) -> Any:
+    for kind in model.collect_ctypes(active=True):
+        if kind.__name__ not in LINEAR_COMPONENTS:
+            raise ModelError(f"{next(model.component_objects(kind))} is a {kind.__name__}, which an LP cannot hold.")
+    objectives = list(model.component_data_objects(Objective, active=True))
+    if len(objectives) != 1:
+        raise ModelError(f"a stage needs one active objective, and this has {len(objectives)}.")
+    return objectives[0]
+
+
+def _set_outcome(stage: Stage, outcome: int) -> None:
+    for parameter, values in stage._noise:
+        parameter.set_value(float(values[outcome]))
+
+
+def compile_stage(stage: Stage) -> StageProblem:
+    probabilities = np.ones(1) if stage._probabilities is None else stage._probabilities
+    objective = _objective(stage.model)
+    sense = -1 if objective.sense == maximize else 1
+    _set_outcome(stage, 0)
+    builder = _Builder(stage)
+    for constraint in stage.model.component_data_objects(Constraint, active=True):
+        builder.add_constraint(constraint, *constraint.to_bounded_expression(), constraint.equality)
+    builder.add_objective(objective, sense)
+    for variable in builder.noisy_bounds:
+        builder.add_constraint(f"bound of {variable}", variable.lower, variable, variable.upper)
+    variants, variant, shifts = _outcomes(stage, builder, probabilities)
+    process = stage._process
+    return StageProblem(
+        variants,
+        variant,
+        shifts,
+        probabilities,
+        process.transition if process else np.empty((0, 0)),
+        process.shocks if process else np.empty((len(probabilities), 0)),
+        np.append([state.initial for state in stage._states], process.initial if process else []),
+        sense,
+        *(tuple(map(str, components)) for components in (builder.columns, builder.rows, builder.inputs)),
+    )
+
+
+def _outcomes(stage: Stage, builder: _Builder, probabilities: Floats) -> tuple[tuple[LinearProgram, ...], Any, Floats]:
+    """The distinct LPs, each outcome's place among them, and each outcome's right-hand side."""
+    varying = [term for part in (builder.cost, builder.matrix, builder.link) for _, term in part.noisy]
+    places: dict[tuple[float, ...], int] = {}
+    variants, variant = [], np.zeros(len(probabilities), np.int64)
+    shifts = np.tile(builder.shifts.now(), (len(probabilities), 1))
+    for outcome in np.flatnonzero(probabilities):
+        _set_outcome(stage, outcome)
+        key = tuple(value(term) for term in varying)
+        if key not in places:
+            places[key] = len(variants)
+            variants.append(builder.program())
+        variant[outcome] = places[key]
+        for row, term in builder.shifts.noisy:
+            shifts[outcome, row] = value(term)
+    for row in np.flatnonzero(~np.isfinite(shifts).all(axis=0)):
+        raise ModelError(f"the right-hand side of {builder.rows[row]} is not a finite number.")
+    return tuple(variants), variant, shifts

@@ -1,0 +1,1 @@
+"""Solving many small LPs: a batched dual simplex whose answers are checked, and HiGHS."""

@@ -1,0 +1,90 @@
+"""The choice of solver for a batch, and the fall-back from the fast one to HiGHS."""
+
+from typing import Literal
+
+import numpy as np
+
+from sddp_hmm.common.arrays import Ints
+from sddp_hmm.common.progress import Progress
+from sddp_hmm.engine.lp.compiled import is_uncompiled
+from sddp_hmm.engine.lp.batch import solve_batch, solve_variations
+from sddp_hmm.engine.lp.program import (
+    ACCEPTED,
+    UNPROVEN,
+    Batch,
+    Cuts,
+    NoOptimum,
+    Program,
+    Solutions,
+    Variations,
+    empty_solutions,
+)
+
+Method = Literal["auto", "batch", "highs"]
+
+LARGEST_TABLEAU = 4_000_000  # entries
+
+
+def uses_batch(program: Program, method: Method) -> bool:
+    """Chosen by size and never by timing, so that a seed gives one result."""
+    entries = (len(program.row_lower) + len(program.states)) * len(program.cost)
+    return method == "batch" or (method == "auto" and entries <= LARGEST_TABLEAU)
+
+
+def prepare(progress: Progress) -> None:
+    """Say so if the batch solver has yet to be compiled on this machine."""
+    if is_uncompiled(solve_batch):
+        progress.note("Compiling the LP solver. This takes some seconds, and happens only once.")
+
+
+def solve(program: Program, cuts: Cuts, batch: Batch, method: Method, detailed: bool = False) -> Solutions:
+    """Values and slopes of every problem or, if `detailed`, values with primal and dual answers."""
+    count = len(batch.point)
+    solutions = empty_solutions(program, count, 0 if detailed else batch.points.shape[1], detailed)
+    if uses_batch(program, method):
+        solve_batch(program, cuts, batch, solutions)
+        if solutions.status.max() == UNPROVEN:
+            _solve_with_highs(program, cuts, batch, np.flatnonzero(solutions.status == UNPROVEN), solutions)
+    else:
+        solutions.status[:] = ACCEPTED
+        _solve_with_highs(program, cuts, batch, np.arange(count), solutions)
+    return solutions
+
+
+def _solve_with_highs(program: Program, cuts: Cuts, batch: Batch, problems: Ints, solutions: Solutions) -> None:
+    from sddp_hmm.engine.lp.highs import StageSolver
+
+    solver, states, link = StageSolver(program, cuts, np.ones(1)), len(program.states), program.link
+    for b in problems:
+        inputs, outcome = batch.inputs(b), batch.outcome[b]
+        linked = np.bincount(solver.link_rows, link.value * inputs[link.column], len(program.row_lower))
+        levels = cuts.intercepts + inputs[states:] @ cuts.slopes[states:]
+        solver.solve(batch.shifts[outcome] + linked, levels, solutions, b)
+
+
+def solve_each(program: Program, cuts: Cuts, variations: Variations) -> Solutions:
+    """Detailed answers to problems with their own coefficients. One with no optimum gets the value infinity."""
+    solutions = empty_solutions(program, len(variations.values), 0, detailed=True)
+    if uses_batch(program, "auto"):
+        solve_variations(program, cuts, variations, solutions)
+    else:
+        solutions.status[:] = UNPROVEN
+    if solutions.status.max() == UNPROVEN:
+        for b in np.flatnonzero(solutions.status == UNPROVEN):
+            _solve_variation_with_highs(program, cuts, variations, b, solutions)
+    return solutions
+
+
+def _solve_variation_with_highs(
+    program: Program, cuts: Cuts, variations: Variations, b: int, solutions: Solutions
+) -> None:
+    from sddp_hmm.engine.lp.highs import StageSolver
+
+    matrix = program.matrix._replace(value=variations.values[b])
+    own = program._replace(matrix=matrix, lower=variations.lower[b], upper=variations.upper[b])
+    exogenous = np.repeat(variations.exogenous[b], np.diff(cuts.first), axis=0)
+    levels = cuts.intercepts + (exogenous.T * cuts.slopes[len(program.states) :]).sum(axis=0)
+    try:
+        StageSolver(own, cuts, variations.weights[b]).solve(variations.shifts[b], levels, solutions, b)
+    except NoOptimum:
+        solutions.value[b] = np.inf

@@ -1,0 +1,238 @@
+"""A multistage model: build it, then train, simulate, save, load, or solve it whole."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import get_args
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from sddp_hmm.common.archive import load_archive, rebuilding, save_archive
+from sddp_hmm.common.arrays import Floats
+from sddp_hmm.common.progress import Progress
+from sddp_hmm.common.workers import Workers, agree
+from sddp_hmm.engine import stored
+from sddp_hmm.engine.cuts import StageCuts
+from sddp_hmm.engine.errors import ModelError, ScalingWarning
+from sddp_hmm.engine.floor import future_floors
+from sddp_hmm.engine.graph import Graph
+from sddp_hmm.engine.lp.solver import Method, prepare, uses_batch
+from sddp_hmm.engine.passes import Passes, Paths, Problems
+from sddp_hmm.engine.problem import StageProblem
+from sddp_hmm.engine.ranges import number_ranges, scaling_warnings
+from sddp_hmm.engine.risk import MeanCVaR
+from sddp_hmm.engine.simulation import Simulation, gather
+from sddp_hmm.engine.stage import Stage
+from sddp_hmm.engine.stopping import Converged, Iteration, IterationLimit, StoppingRule
+from sddp_hmm.engine.training import SCORING_PASS, Learnt, PathSource, Trainer
+
+FORMAT = 1
+DEFAULT_STOP = (Converged(1e-4, window=10), IterationLimit(1000))
+
+
+@dataclass(frozen=True)
+class Training:
+    """How a call of `train` ended. `log` has every iteration so far, those of earlier calls too."""
+
+    bound: float
+    stop_reason: str
+    log: tuple[Iteration, ...]
+
+
+class Model:
+    """`build(stage, regime)`, both counted from 0, returns the `Stage` for each place in the graph.
+
+    Places that are given the same `Stage` object share its compiled form. `bound` is a value that the total from
+    any stage on can never beat. It is seldom needed, and an error says when.
+    """
+
+    def __init__(self, build: Callable[[int, int], Stage], graph: Graph, bound: float | None = None) -> None:
+        self._set_up(graph, _compile(build, graph))
+        self._learnt = Learnt([StageCuts(len(reachable), len(self._first.initial)) for reachable in graph.reachable])
+        floors = future_floors(graph, self._problems) if bound is None else self._first.sense * bound * graph.discounts
+        for cuts, floor in zip(self._learnt.cuts, floors, strict=False):
+            if np.isfinite(floor):
+                cuts.start_from(floor)
+        for message in scaling_warnings(self._ranges):
+            warnings.warn(message, ScalingWarning, stacklevel=2)
+
+    def _set_up(self, graph: Graph, problems: Problems) -> None:
+        self.graph, self._problems = graph, problems
+        self._distinct = list(dict.fromkeys(problem for stage in problems for problem in stage.values()))
+        self._first = self._distinct[0]
+        _check_alike(problems, self._first)
+        self._ranges = number_ranges(self._distinct)
+
+    def train(
+        self,
+        stop: StoppingRule | Sequence[StoppingRule] = DEFAULT_STOP,
+        *,
+        paths: int = 20,
+        risk: MeanCVaR | None = None,
+        seed: int = 0,
+        threads: int | None = None,
+        lp: Method = "auto",
+        forward: PathSource | None = None,
+        on_iteration: Callable[[Iteration], bool | None] | None = None,
+        quiet: bool = False,
+    ) -> Training:
+        """Add cuts until any rule of `stop` is met, or `on_iteration` returns True. A second call carries on.
+
+        `forward(generator, paths, steps)` may supply the `Paths` along which cuts are placed, such as a record's.
+        """
+        rules, log = list(stop) if isinstance(stop, Sequence) else [stop], self._learnt.log
+        self._check_settings(paths, lp, risk)
+        self._learnt.risk = risk or self._learnt.risk
+        progress = Progress(quiet)
+        progress.note(self._describe(lp))
+        prepare(progress)
+        source = (lambda rng, count, steps: self._checked(forward(rng, count, steps), count, steps)) if forward else None
+        with Workers(threads) as workers, progress.table(*self._header()) as show:
+            trainer = Trainer(self._passes(workers, lp), self._learnt, self._first.sense, paths, seed, source)
+            while not (reason := agree(next((rule.reason for rule in rules if log and rule.is_met(log)), ""))):
+                row = trainer.iterate()
+                show(row.iteration, row.bound, row.simulated, row.half_width, row.lp_solves, row.seconds)
+                if agree(bool(on_iteration and on_iteration(row))):
+                    return Training(row.bound, "interrupted", tuple(log))
+        return Training(log[-1].bound, reason, tuple(log))
+
+    @property
+    def bound(self) -> float:
+        """No policy can do better than this: below it when minimising, above it when maximising."""
+        self._check_trained()
+        return self._learnt.log[-1].bound
+
+    def simulate(
+        self,
+        paths: int | Paths = 100,
+        *,
+        steps: int | None = None,
+        seed: int = 0,
+        threads: int | None = None,
+        lp: Method = "auto",
+    ) -> Simulation:
+        """Follow the policy along random paths or given ones: to the last stage or, on a cycle, far into discount."""
+        self._check_trained()
+        given = paths if isinstance(paths, Paths) else None
+        count, length = np.shape(paths.regimes) if isinstance(paths, Paths) else (paths, self.graph.steps_until(*SCORING_PASS))
+        steps = length if steps is None else steps
+        self._check_settings(count, lp, None)
+        if steps < 1 or (steps > self.graph.stages and not self.graph.is_cyclic):
+            raise ModelError(f"Cannot simulate {steps} steps of a graph with {self.graph.stages} stages.")
+        with Workers(threads) as workers:
+            passes, rng = self._passes(workers, lp), np.random.default_rng([seed, 0, 1])
+            taken = list(passes.forward(passes.start(count), steps, rng, given and self._checked(given, count, steps)))
+            return gather(taken, self.graph.present_values(steps), self._first.sense)
+
+    def cuts(self, stage: int, regime: int = 0) -> tuple[Floats, Floats]:
+        """Intercepts [cut] and slopes [cut, state] of the discounted objective after a stage, in its outgoing state.
+
+        That objective is their maximum when minimising, and their minimum when maximising. States are in the order
+        marked, followed by the autoregression's variables.
+        """
+        cuts = self._learnt.cuts[stage].pools[regime].cuts
+        return self._first.sense * cuts.intercepts, self._first.sense * cuts.slopes.T
+
+    def deterministic_equivalent(self, risk: MeanCVaR | None = None) -> float:
+        """The exact optimum, from the whole scenario tree as one LP. Only small trees fit."""
+        from sddp_hmm.engine.equivalent import tree_optimum
+
+        return self._first.sense * tree_optimum(self.graph, self._problems, risk or self._learnt.risk)
+
+    def save(self, path: str | Path) -> None:
+        """Store the stages, every cut and the log, so that `load` needs nothing else."""
+        (meta, arrays), (more_meta, more_arrays) = stored.pack_structure(self.graph, self._problems), self._snapshot()
+        save_archive(path, "model", FORMAT, meta | more_meta, arrays | more_arrays)
+
+    @classmethod
+    def load(cls, path: str | Path) -> "Model":
+        saved, model = load_archive(path, "model", FORMAT), cls.__new__(cls)
+        with rebuilding(path, "model"):
+            model._set_up(*stored.unpack_structure(saved))
+            model._restore(saved)
+        return model
+
+    def _snapshot(self) -> stored.Packed:
+        return stored.pack_learnt(self._learnt)
+
+    def _restore(self, saved: stored.Archive) -> None:
+        self._learnt = stored.unpack_learnt(saved, self.graph, len(self._first.initial))
+
+    def _passes(self, workers: Workers, lp: Method) -> Passes:
+        return Passes(self.graph, self._problems, self._learnt.cuts, workers, lp)
+
+    def _describe(self, lp: Method) -> str:
+        largest = max(self._distinct, key=lambda problem: len(problem.rows) * len(problem.columns))
+        regimes, outcomes = max(map(len, self._problems)), max(len(p.probabilities) for p in self._distinct)
+        ranges = ", ".join(f"{kind} {low.size:.0e} to {high.size:.0e}" for kind, (low, high) in self._ranges.items())
+        solver = "the batch solver" if uses_batch(largest.programs[0], lp) else "HiGHS"
+        return (
+            f"Stages: {self.graph.stages}{' in a cycle' * self.graph.is_cyclic}; regimes: {regimes}; "
+            f"outcomes: {outcomes}; states: {len(largest.initial)}. Each LP has up to {len(largest.rows)} rows and "
+            f"{len(largest.columns)} columns, and goes to {solver}.\nSizes: {ranges}."
+        )
+
+    def _header(self) -> tuple[str, ...]:
+        bound = "lower bound" if self._first.sense > 0 else "upper bound"
+        if self._learnt.risk.is_neutral:
+            return "iteration", f"{bound:>16}", f"{'simulated':>16}", f"{'± (95%)':>14}", "LP solves", "seconds"
+        return "iteration", f"risk-adj. {bound}", "plain mean (no bound)", f"{'± (95%)':>14}", "LP solves", "seconds"
+
+    def _check_trained(self) -> None:
+        if not self._learnt.log:
+            raise ModelError("The model has no cuts yet. Train it first.")
+
+    def _check_settings(self, paths: int, lp: Method, risk: MeanCVaR | None) -> None:
+        if paths < 1:
+            raise ModelError(f"There must be at least one path, not {paths}.")
+        if lp not in get_args(Method):
+            raise ModelError(f"lp is one of {', '.join(get_args(Method))}, not {lp!r}.")
+        if self._learnt.log and risk not in (None, self._learnt.risk):
+            raise ModelError(f"The cuts so far are for {self._learnt.risk}. Build a new Model for another risk measure.")
+
+    def _checked(self, given: Paths, count: int, steps: int) -> Paths:
+        regimes = np.asarray(given.regimes, np.int64)
+        if regimes.ndim != 2 or len(regimes) != count or regimes.shape[1] < steps:
+            raise ModelError(f"The paths need regimes of shape {(count, steps)}, not {regimes.shape}.")
+        for step in range(steps):
+            for regime in set(regimes[:, step].tolist()) - set(self._problems[step % self.graph.stages]):
+                raise ModelError(f"A path is in regime {regime} at step {step}, which the graph cannot reach.")
+        exogenous = None if given.exogenous is None else np.asarray(given.exogenous, float)
+        shape = (*regimes.shape, len(self._first.transition))
+        if exogenous is not None and (exogenous.shape != shape or not np.isfinite(exogenous).all()):
+            raise ModelError(f"The paths need finite exogenous values of shape {shape}, not {exogenous.shape}.")
+        return Paths(regimes, exogenous)
+
+
+def _compile(build: Callable[[int, int], Stage], graph: Graph) -> Problems:
+    from sddp_hmm.engine.compiler import compile_stage
+
+    compiled: WeakKeyDictionary[Stage, StageProblem] = WeakKeyDictionary()
+
+    def problem_at(t: int, regime: int) -> StageProblem:
+        try:
+            stage = build(t, regime)
+            if not isinstance(stage, Stage):
+                raise ModelError(f"the function must return a Stage, not {type(stage).__name__}.")
+            if stage not in compiled:
+                compiled[stage] = compile_stage(stage)
+            return compiled[stage]
+        except ModelError as error:
+            raise ModelError(f"Stage {t}, regime {regime}: {error}") from None
+
+    return [{int(j): problem_at(t, int(j)) for j in np.flatnonzero(regimes)} for t, regimes in enumerate(graph.reachable)]
+
+
+def _check_alike(problems: Problems, first: StageProblem) -> None:
+    """States are handed on by their order, so the same names must come in the same order."""
+    for t, stage in enumerate(problems):
+        for regime, problem in stage.items():
+            place = f"Stage {t}, regime {regime}"
+            if problem.inputs != first.inputs or len(problem.states) != len(first.states):
+                raise ModelError(f"{place} takes in {problem.inputs}, but the first stage {first.inputs}. Mark them alike.")
+            if problem.sense != first.sense:
+                raise ModelError(f"{place} and the first stage differ in sense. All must minimise, or all maximise.")
+            if t == 0 and not np.array_equal(problem.initial, first.initial):
+                raise ModelError(f"{place} has another initial state than the stage's first regime. Give them one.")

@@ -1,0 +1,115 @@
+"""A stage compiled to matrices, which is all that training needs of it."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from sddp_hmm.common.arrays import Floats, Ints
+from sddp_hmm.engine.lp.program import LinearProgram, Program, dense
+
+CHUNK = 400  # problems in one task: enough to repay its cold start, few enough to share out evenly
+SMALLEST_SPLIT = 100
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Problems that one task solves in order: pairs of a trial point and an outcome, under one variant."""
+
+    variant: int
+    point: Ints
+    outcome: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class StageProblem:
+    """Always a minimisation: `sense` is -1 where the user's objective was negated.
+
+    Outcomes that differ in a cost or a coefficient have their own variant of the LP; `variant`, `shifts`
+    [outcome, row], `shocks` [outcome, exogenous] and `probabilities` are by outcome. `columns`, `rows` and
+    `inputs` hold Pyomo's names.
+    """
+
+    variants: tuple[LinearProgram, ...]
+    variant: Ints
+    shifts: Floats
+    probabilities: Floats
+    transition: Floats
+    shocks: Floats
+    initial: Floats
+    sense: int
+    columns: tuple[str, ...]
+    rows: tuple[str, ...]
+    inputs: tuple[str, ...]
+    _chunks: dict[int, list[Chunk]] = field(default_factory=dict, repr=False)
+
+    @property
+    def states(self) -> Ints:
+        """The columns of the outgoing state."""
+        return self.variants[0].states
+
+    @cached_property
+    def column_index(self) -> dict[str, int]:
+        return {column: j for j, column in enumerate(self.columns)}
+
+    @cached_property
+    def row_index(self) -> dict[str, int]:
+        return {row: i for i, row in enumerate(self.rows)}
+
+    @cached_property
+    def programs(self) -> tuple[Program, ...]:
+        return tuple(lp.scaled(self._right_hand_sizes(lp)) for lp in self.variants)
+
+    def _right_hand_sizes(self, lp: LinearProgram) -> Floats:
+        """How far noise and the initial state move each row, which may be all that shows a problem's scale."""
+        return np.abs(self.shifts).max(axis=0) + np.abs(dense(lp.link, len(self.initial))) @ np.abs(self.initial)
+
+    @cached_property
+    def scaled_shifts(self) -> Floats:
+        return self.shifts * np.array([program.row_scale for program in self.programs])[self.variant]
+
+    @cached_property
+    def cumulative(self) -> Floats:
+        return np.cumsum(self.probabilities)
+
+    def carried(self, points: Floats) -> Floats:
+        """The inputs that outgoing `points` of the stage before give this one, short of its shock."""
+        if not len(self.transition):
+            return points
+        states = len(self.states)
+        return np.hstack([points[:, :states], points[:, states:] @ self.transition.T])
+
+    def chunks(self, points: int) -> list[Chunk]:
+        """Every point with every outcome, snaking so that neighbours are alike. Threads have no say in the split."""
+        if points not in self._chunks:
+            self._chunks[points] = [chunk for v in range(len(self.variants)) for chunk in self._snake(v, points)]
+        return self._chunks[points]
+
+    def _snake(self, variant: int, points: int) -> list[Chunk]:
+        tour = self._tours[variant]
+        outcome = np.resize(np.concatenate([tour, tour[::-1]]), points * len(tour))
+        point = np.repeat(np.arange(points), len(tour))
+        pieces = 1 if len(point) < SMALLEST_SPLIT else 2 * -(-len(point) // (2 * CHUNK))
+        edges = np.linspace(0, len(point), pieces + 1).astype(int)
+        return [Chunk(variant, point[a:b], outcome[a:b]) for a, b in zip(edges, edges[1:], strict=False)]
+
+    @cached_property
+    def _tours(self) -> list[Ints]:
+        """By variant, its possible outcomes in an order that keeps each right-hand side near the last."""
+        tours = []
+        for v, program in enumerate(self.programs):
+            outcomes = np.flatnonzero((self.variant == v) & (self.probabilities > 0))
+            link = dense(program.link, len(self.initial))[:, len(self.states) :]
+            tours.append(outcomes[_short_tour(self.scaled_shifts[outcomes] + self.shocks[outcomes] @ link.T)])
+        return tours
+
+
+def _short_tour(places: Floats) -> Ints:
+    """From the place furthest out, always on to the nearest one not yet visited."""
+    places = places[:, np.ptp(places, axis=0) > 0]
+    tour = [int(np.abs(places - places.mean(axis=0)).sum(axis=1).argmax())]
+    visited = np.zeros(len(places))
+    for _ in range(len(places) - 1):
+        visited[tour[-1]] = np.inf
+        tour.append(int((np.abs(places - places[tour[-1]]).sum(axis=1) + visited).argmin()))
+    return np.array(tour)

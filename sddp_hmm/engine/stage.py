@@ -1,0 +1,111 @@
+"""A Pyomo model of one stage, with its states and noise marked."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sddp_hmm.common.arrays import Floats
+from sddp_hmm.engine.errors import ModelError
+from sddp_hmm.engine.graph import check_probabilities
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    incoming: Any
+    outgoing: Any
+    initial: float
+
+
+@dataclass(frozen=True, eq=False)
+class Autoregression:
+    """`transition` is [variable, variable] and `shocks` [outcome, variable]."""
+
+    variables: list[Any]
+    transition: Floats
+    shocks: Floats
+    initial: Floats
+
+
+class Stage:
+    """Wraps a linear Pyomo model with one objective: the stage's own cost or benefit.
+
+    All the noise of a stage shares one list of outcomes, equally likely unless `probabilities` says otherwise.
+    """
+
+    def __init__(self, model: Any, probabilities: ArrayLike | None = None) -> None:
+        self.model = model
+        self._states: list[State] = []
+        self._noise: list[tuple[Any, Floats]] = []
+        self._process: Autoregression | None = None
+        self._probabilities = None if probabilities is None else np.asarray(probabilities, float)
+        if self._probabilities is not None:
+            check_probabilities(self._probabilities, "A stage's probabilities")
+
+    def state(self, incoming: Any, outgoing: Any, initial: float | Mapping[Any, float] | ArrayLike) -> "Stage":
+        """The value of the variable `outgoing` becomes that of `incoming` in the next stage. Both may be indexed."""
+        before, after = _variables(incoming), _variables(outgoing)
+        if len(before) != len(after) or any(a is b for a, b in zip(before, after, strict=True)):
+            raise ModelError(f"A state needs two separate variables of one size, not {incoming} and {outgoing}.")
+        if isinstance(initial, Mapping):
+            initial = [initial[index] for index in outgoing]
+        values = _numbers(initial, f"The initial value of {outgoing}", (len(after),), spread=True)
+        self._states += [State(*state) for state in zip(before, after, values.tolist(), strict=True)]
+        return self
+
+    def noise(self, parameter: Any, outcomes: ArrayLike) -> "Stage":
+        """A mutable Param takes one of `outcomes`; if it is indexed, one row of them. It may stand anywhere."""
+        if not getattr(getattr(parameter, "parent_component", lambda: None)(), "mutable", False):
+            raise ModelError(f"Noise goes into a Param that is declared with mutable=True, and {parameter} is none.")
+        members = [parameter[index] for index in parameter.index_set()] if parameter.is_indexed() else [parameter]
+        shape = (self._count(outcomes, parameter), len(members))
+        values = _numbers(outcomes, f"The outcomes of {parameter}", shape if parameter.is_indexed() else shape[:1])
+        self._noise += zip(members, values.reshape(shape).T, strict=True)
+        return self
+
+    def autoregression(self, variables: Any, transition: ArrayLike, shocks: ArrayLike, initial: ArrayLike = 0) -> "Stage":
+        """`variables` equal `transition` @ their values in the stage before + one row of `shocks`.
+
+        No decision moves them, so they stay out of the LP: they only shift right-hand sides and cuts.
+        """
+        if self._process is not None:
+            raise ModelError("A stage has one autoregression. Put all its variables in one indexed Var.")
+        members = _variables(variables)
+        size, count = len(members), self._count(shocks, variables)
+        self._process = Autoregression(
+            members,
+            _numbers(transition, f"The transition of {variables}", (size, size)),
+            _numbers(shocks, f"The shocks of {variables}", (count, size)),
+            _numbers(initial, f"The initial value of {variables}", (size,), spread=True),
+        )
+        return self
+
+    def _count(self, outcomes: ArrayLike, component: Any) -> int:
+        count = len(np.atleast_1d(outcomes))
+        if count == 0:
+            raise ModelError(f"{component} needs at least one outcome.")
+        if self._probabilities is None:
+            self._probabilities = np.full(count, 1 / count)
+        if count != len(self._probabilities):
+            raise ModelError(
+                f"{component} has {count} outcomes, but the stage has {len(self._probabilities)}. "
+                "Outcomes are joint: list every combination for each source of noise."
+            )
+        return count
+
+
+def _variables(component: Any) -> list[Any]:
+    if getattr(getattr(component, "ctype", None), "__name__", "") != "Var":
+        raise ModelError(f"{component} is not a Pyomo Var.")
+    return list(component.values()) if component.is_indexed() else [component]
+
+
+def _numbers(values: ArrayLike, name: str, shape: tuple[int, ...], spread: bool = False) -> Floats:
+    numbers = np.array(values, float)
+    if spread and numbers.ndim == 0:
+        numbers = np.full(shape, numbers)
+    if numbers.shape != shape or not np.isfinite(numbers).all():
+        raise ModelError(f"{name} must be finite numbers of shape {shape}; the shape given is {numbers.shape}.")
+    return numbers

@@ -1,0 +1,103 @@
+"""The training loop, and all that it has learnt so far."""
+
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sddp_hmm.common.arrays import Floats
+from sddp_hmm.engine.cuts import StageCuts
+from sddp_hmm.engine.lp.program import RESTARTED, UNPROVEN
+from sddp_hmm.engine.passes import Passes, Paths, Position, Step
+from sddp_hmm.engine.risk import MeanCVaR
+from sddp_hmm.engine.stopping import Iteration
+
+PathSource = Callable[[np.random.Generator, int, int], Paths]  # takes a generator, paths and steps
+
+# On a cycle, a pass lasts until the discount is this deep, within so many cycles. The cuts value what comes after.
+TRAINING_PASS = (0.8, 20)
+SCORING_PASS = (0.25, 60)
+
+
+@dataclass
+class Learnt:
+    """Everything that training changes. `position` is where the paths of a cyclic graph stopped."""
+
+    cuts: list[StageCuts]
+    risk: MeanCVaR = field(default_factory=MeanCVaR)
+    log: list[Iteration] = field(default_factory=list)
+    position: Position | None = None
+
+
+@dataclass
+class Trainer:
+    """`sense` is -1 where the log is to show benefits."""
+
+    passes: Passes
+    learnt: Learnt
+    sense: int
+    paths: int
+    seed: int
+    source: PathSource | None
+
+    def iterate(self) -> Iteration:
+        """One forward and one backward pass. Its draws depend only on the seed and its number, so it can be resumed."""
+        began, log, graph = time.perf_counter(), self.learnt.log, self.passes.graph
+        rng = np.random.default_rng([self.seed, len(log)])
+        self.passes.counts[:] = 0
+        steps = graph.steps_until(*TRAINING_PASS)
+        given = self.source(rng, self.paths, steps) if self.source else None
+        taken = [step._replace(visits=[]) for step in self.passes.forward(self._start(rng, steps), steps, rng, given)]
+        self.passes.backward([step.position.points for step in taken], self.learnt.risk)
+        if graph.is_cyclic:
+            self.learnt.position = taken[-1].position
+        scored: Iterable[Step] = taken
+        if graph.is_cyclic or given:  # those paths are no sample of the problem that the bound describes
+            steps = graph.steps_until(*SCORING_PASS)
+            scored = self.passes.forward(self.passes.start(self.paths), steps, rng)
+        totals = self.sense * path_costs(scored, graph.present_values(steps))
+        bound = self.passes.bound(self.learnt.risk)
+        log.append(self._row(bound, totals, time.perf_counter() - began))
+        return log[-1]
+
+    def _start(self, rng: np.random.Generator, steps: int) -> Position:
+        """On a cycle, paths run on from where they stopped, and start afresh at the rate at which money fades."""
+        fresh, last = self.passes.start(self.paths), self.learnt.position
+        if last is None or len(last.regimes) != self.paths:
+            return fresh
+        goes_on = rng.random(self.paths) < self.passes.graph.present_values(steps + 1)[-1]
+        return Position(np.where(goes_on[:, None], last.points, fresh.points), np.where(goes_on, last.regimes, -1))
+
+    def _row(self, bound: float, totals: Floats, seconds: float) -> Iteration:
+        counts, log = self.passes.counts.tolist(), self.learnt.log
+        last = log[-1] if log else Iteration(0, -self.sense * np.inf, 0.0, 0.0, 0, 0.0, 0, 0, 0, True)
+        return Iteration(
+            iteration=last.iteration + 1,
+            bound=self.sense * max(bound, self.sense * last.bound),  # selection may drop a cut, but no bound lapses
+            simulated=float(totals.mean()),
+            half_width=half_width(totals),
+            lp_solves=last.lp_solves + sum(counts),
+            seconds=last.seconds + seconds,
+            restarts=last.restarts + counts[RESTARTED],
+            fallbacks=last.fallbacks + counts[UNPROVEN],
+            cuts=sum(len(pool.cuts.intercepts) for stage in self.learnt.cuts for pool in stage.pools),
+            comparable=self.learnt.risk.is_neutral,
+        )
+
+
+def path_costs(steps: Iterable[Step], present_values: Floats) -> Floats:
+    """Each path's discounted cost, with what the cuts expect after its last step."""
+    total = np.zeros(1)
+    for step, worth in zip(steps, present_values, strict=True):
+        total = total + worth * step.cost
+    return total + worth * step.future
+
+
+def half_width(sample: Floats) -> float:
+    """Of the 95% confidence interval of the mean; infinite for a single path."""
+    from scipy.special import stdtrit
+
+    if len(sample) < 2:
+        return np.inf
+    return float(stdtrit(len(sample) - 1, 0.975) * sample.std(ddof=1) / np.sqrt(len(sample)))
