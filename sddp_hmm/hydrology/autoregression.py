@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from sddp_hmm.common.arrays import Floats, Ints
+from sddp_hmm.common.errors import InputError, Problem
 from sddp_hmm.hydrology.moments import seasonal_moments
 from sddp_hmm.hydrology.noise import ratio
 from sddp_hmm.hydrology.state import StateLayout
@@ -12,6 +14,7 @@ from sddp_hmm.hydrology.state import StateLayout
 YEARS_PER_LAG = 5
 SLOW_RIDGE = 2.0  # in years of a regressor with unit variance
 MIN_DRAWS = 40
+MAX_STATE = 2000
 
 
 @dataclass(frozen=True)
@@ -32,14 +35,20 @@ def regress(
 ) -> Regression:
     """Fit `anomalies` [step, site], with NaN at gaps, given the slow means [step, group] after each step."""
     sites, periods = anomalies.shape[1], int(seasons.max()) + 1
-    lags = np.stack([_shift(anomalies, lag + 1) for lag in range(max(max_order, 1))], axis=-1)
-    slow = np.nan_to_num(_shift(slow, 1))
+    depth = max(max_order, 1)
+    lags = sliding_window_view(_shift(anomalies, depth)[:-1], depth, axis=0)[..., ::-1]  # [step, site, lag]
+    slow = np.nan_to_num(_shift(slow, 1)[:-1])
     extra = slow[:, site_groups, None] if slow.size else np.empty((*anomalies.shape, 0))
-    regressors = np.concatenate([extra, lags[..., :max_order]], axis=-1)
-    fits = [_fit_season(anomalies[seasons == s], regressors[seasons == s], extra.shape[-1]) for s in range(periods)]
+    fits = [
+        _fit_season(anomalies[rows], np.dstack([extra[rows], lags[rows, :, :max_order]]), extra.shape[-1])
+        for rows in (seasons == season for season in range(periods))
+    ]
     orders, weights = (np.array(part) for part in zip(*fits, strict=True))
 
     layout = StateLayout(tuple(np.maximum(orders.max(axis=0), 1).tolist()), slow.shape[1], decay)
+    if layout.size > MAX_STATE:
+        cause = f"{sites} sites and their lags make {layout.size:,} hydrological states, and the limit is {MAX_STATE:,}"
+        raise InputError(Problem(cause, "Allow fewer lags; a slow mean costs one state.", place="hydrology.max_order"))
     lag, site = np.array(layout.entries).T
     coefficients = np.zeros((periods, sites, layout.size))
     if max_order:
@@ -111,4 +120,4 @@ def _fit_season(target: Floats, regressors: Floats, fixed: int) -> tuple[Ints, F
 
 
 def _shift(values: Floats, steps: int) -> Floats:
-    return np.vstack([np.full((steps, values.shape[1]), np.nan), values])[: len(values)]
+    return np.vstack([np.full((steps, values.shape[1]), np.nan), values])

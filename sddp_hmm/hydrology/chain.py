@@ -58,7 +58,7 @@ class Chain:
         """One step of the filter: [record, regime] from the last step's belief and this step's signal."""
         evidence = self.log_likelihood(signal)
         prior = self.stationary if belief is None else belief @ self.transition
-        weights = prior * np.exp(evidence - evidence.max(axis=1, keepdims=True))
+        weights: Floats = prior * np.exp(evidence - evidence.max(axis=1, keepdims=True))
         return weights / weights.sum(axis=1, keepdims=True)
 
     def decode(self, signals: Floats) -> Ints:

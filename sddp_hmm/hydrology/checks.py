@@ -37,7 +37,7 @@ def check_settings(regimes: int | str, max_order: int, memory: float | None) -> 
 
 def usable_steps(record: Record) -> Record:
     """The record with every incomplete step blanked, since regimes and correlations need all the sites at once."""
-    complete = np.isfinite(record.values).all(axis=1)
+    complete = np.asarray(np.isfinite(record.values).all(axis=1))
     years = np.bincount(record.seasons[complete], minlength=record.periods)
     if years.min() < MIN_YEARS:
         season = season_name(int(years.argmin()), record.periods)

@@ -133,7 +133,7 @@ class InflowModel:
         elif regimes == 1:
             belief = np.ones((records, 1))
         else:
-            belief = self.chain.update(previous and previous.belief, self.signal.read(season, inflow))
+            belief = self.chain.update(previous.belief if previous else None, self.signal.read(season, inflow))
         before = np.zeros((records, 1, layout.size)) if previous is None else previous.belief[:, None] @ previous.states
 
         anomalies = (inflow[:, None] - self.mean[season]) * self._per_sd[season]

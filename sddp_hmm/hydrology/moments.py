@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sddp_hmm.common.arrays import Floats, Ints
+from sddp_hmm.common.arrays import Bools, Floats, Ints
 from sddp_hmm.common.record import Record
 from sddp_hmm.hydrology.noise import ratio
 from sddp_hmm.hydrology.regimes import Classification
@@ -43,7 +43,7 @@ def regime_moments(record: Record, regimes: Classification, site_groups: Ints) -
     return cells, sd * np.sqrt(variance * np.clip(ratio(left_within, shares @ variance), 0.25, 4.0)[:, None])
 
 
-def _shrunk_cells(scores: Floats, seasons: Ints, labels: Ints, varies: np.ndarray, count: int) -> tuple[Floats, Floats]:
+def _shrunk_cells(scores: Floats, seasons: Ints, labels: Ints, varies: Bools, count: int) -> tuple[Floats, Floats]:
     """Mean and variance [season, label, site] of scores [step, site], drawn toward the label's over all seasons."""
     sums = np.zeros((3, len(varies), count, scores.shape[1]))
     cell = (seasons[:, None], labels, np.arange(scores.shape[1]))

@@ -1,7 +1,6 @@
 """Classify a record into regimes: a chain for each group of sites, joined into one."""
 
 from dataclasses import dataclass
-from functools import reduce
 from math import prod
 
 import numpy as np
@@ -72,7 +71,7 @@ def fit_signal(record: Record, groups: Floats) -> Signal:
     for cell in np.ndindex(origin.shape):
         flows = totals[seasons == cell[0], cell[1]]
         flows = flows[~np.isnan(flows)]
-        origin[cell] = min(0.0, flows.min() - flows.std()) if flows.min() < 0 else 0.0
+        origin[cell] = flows.min() - flows.std() if flows.min() < 0 else 0.0
         knee[cell] = 0.2 * np.median(flows - origin[cell]) or 1.0
         level = np.arcsinh((flows - origin[cell]) / knee[cell])
         middle = np.median(level)
@@ -118,11 +117,12 @@ def _join(chains: list[Chain], parts: Ints, series: Floats) -> Chain:
     """
     level = np.column_stack([chain.level[own, 0] for chain, own in zip(chains, parts.T, strict=True)])
     spread = np.column_stack([chain.spread[own, 0] for chain, own in zip(chains, parts.T, strict=True)])
-    independent = Chain(reduce(np.kron, [chain.transition for chain in chains]), level, spread)
+    moves = [chain.transition[np.ix_(own, own)] for chain, own in zip(chains, parts.T, strict=True)]
+    independent = Chain(np.prod(moves, axis=0), level, spread)
     path = independent.decode(series.T[None])[0]
-    moves = len(parts) * independent.stationary[:, None] * independent.transition
-    np.add.at(moves, (path, np.roll(path, -1)), 1.0)
-    return Chain(moves / moves.sum(axis=1, keepdims=True), level, spread)
+    counts = len(parts) * independent.stationary[:, None] * independent.transition
+    np.add.at(counts, (path, np.roll(path, -1)), 1.0)
+    return Chain(counts / counts.sum(axis=1, keepdims=True), level, spread)
 
 
 def _name(regime: int, count: int) -> str:

@@ -17,6 +17,7 @@ from sddp_hmm.study.inflow_model import describe_model
 
 PRINTED_ROWS = 20
 CLOSE = 0.01  # a smaller share of the score is no difference
+RARE = 0.05
 FIGURES = {
     "mean": "Mean",
     "sd": "Standard deviation",
@@ -38,7 +39,7 @@ def fit_report(case: Case, assessment: Assessment, warnings: Iterable[str]) -> R
         ),
         Section(
             "Forecasts",
-            fit.choice and charts.choice_table(fit.choice, record.periods),
+            charts.choice_table(fit.choice, record.periods) if fit.choice else None,
             _crps_table(assessment),
             charts.order_chart(fit),
         ),
@@ -61,7 +62,7 @@ def print_summary(case: Case, assessment: Assessment) -> None:
     tables = (
         charts.transition_table(fit) if len(fit.model.regime_names) <= 5 else None,
         charts.criteria_table(case, assessment) if len(fit.model.regime_names) > 1 else None,
-        fit.choice and charts.choice_table(fit.choice, case.record.periods),
+        charts.choice_table(fit.choice, case.record.periods) if fit.choice else None,
         _crps_table(assessment),
         _annual_table(case, assessment),
     )
@@ -113,10 +114,9 @@ def _drought(case: Case, assessment: Assessment) -> str | None:
         return None
     shares = {name: (figures[name][key] <= figures["record"][key]).mean() for name in assessment.generated}
     baseline = f" (MPAR: {shares['mpar']:.0%})" if "mpar" in shares else ""
-    return (
-        f"{shares['model']:.0%} of its synthetic records hold five years as dry as the record's driest five{baseline}; "
-        "a share near zero would mean that it understates droughts."
-    )
+    verdict = ", so it may understate long droughts" if shares["model"] < RARE else ""
+    matched = f"{shares['model']:.0%} of its synthetic records{baseline}"
+    return f"The record's driest five years are matched in {matched}{verdict}."
 
 
 def _crps_table(assessment: Assessment) -> Table | None:

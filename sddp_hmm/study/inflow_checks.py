@@ -79,5 +79,7 @@ def annual_statistics(flows: Floats) -> dict[str, Floats]:
 def _annual_flows(model: InflowModel, years: int, opening: int, seed: int) -> Floats:
     steps = years * model.periods
     batches = np.array_split(np.arange(RECORDS), min(RECORDS * steps * len(model.sites) // BATCH_VALUES + 1, RECORDS))
-    totals = [model.sample(len(batch), steps, seed * RECORDS + batch[0], opening)[0].sum(axis=2) for batch in batches]
+    totals = [
+        model.sample(len(batch), steps, seed * RECORDS + int(batch[0]), opening)[0].sum(axis=2) for batch in batches
+    ]
     return np.vstack(totals).reshape(RECORDS, years, model.periods).sum(axis=2)

@@ -6,6 +6,7 @@ import numpy as np
 
 from sddp_hmm.basin.case import Case
 from sddp_hmm.common.calendar import step_name
+from sddp_hmm.common.errors import InputError
 from sddp_hmm.common.record import Record
 from sddp_hmm.hydrology.fitting import Fit, Structure, fit_inflows
 from sddp_hmm.hydrology.regimes import AUTO_REGIMES
@@ -20,7 +21,14 @@ def fit_case(case: Case, seed: int, record: Record | None = None, model: str | N
 
     `model` overrides `hydrology.model`: "mpar" is then the paper's baseline, and "auto" tries every candidate.
     """
-    record, settings = case.record if record is None else record, case.settings.hydrology
+    try:
+        return _fit(case, seed, case.record if record is None else record, model)
+    except InputError as error:  # hydrology knows the key at fault, but not the file
+        raise InputError(*(replace(problem, file=case.path) for problem in error.problems)) from None
+
+
+def _fit(case: Case, seed: int, record: Record, model: str | None) -> Fit:
+    settings = case.settings.hydrology
     kind, choice = model or settings.model, None
     if kind == "auto":
         most = settings.regimes if isinstance(settings.regimes, int) else AUTO_REGIMES

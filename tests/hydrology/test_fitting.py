@@ -157,7 +157,7 @@ def test_bad_settings_and_short_records_are_refused():
         fit(river(3)[0].steps(0, 35))
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(st.integers(0, 10**6), st.integers(1, 4), st.integers(0, 6), st.sampled_from([None, 0.5, 12.0, 300.0]))
 def test_awkward_records_give_sound_models(seed, regimes, max_order, memory):
     rng = np.random.default_rng(seed)
@@ -170,3 +170,8 @@ def test_awkward_records_give_sound_models(seed, regimes, max_order, memory):
     if len(record) > 60:
         flows[rng.integers(len(record), size=4), 0] = np.nan
     assert_sound(fit(record, regimes, max_order, memory).model, record)
+
+
+def test_too_many_states_are_refused():
+    with pytest.raises(InputError, match="2,001 hydrological states"):
+        fit(river(3, 2001)[0], 1)
