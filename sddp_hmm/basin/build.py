@@ -63,6 +63,8 @@ class Builder:
         given, energy = self.settings.nodes, self.settings.energy
         order = river_order({name: node.to for name, node in given.items()})
         nodes = tuple(self._node(name, given[name]) for name in order)
+        if len(outlets := [node.name for node in nodes if node.to is None]) > 1:
+            self.notes.append(f"Water leaves the basin at {len(outlets)} nodes with no `to`: {', '.join(outlets)}.")
         price = self._rates(("energy", "price"), energy.price, "per energy", signed=True)
         firm = None
         if energy.firm:
@@ -97,8 +99,8 @@ class Builder:
         floor = None
         if given.operating_min:
             storage = self._rates((*key, "operating_min", "storage"), given.operating_min.storage, "volume")
-            penalty = self._monthly((*key, "operating_min", "penalty"), given.operating_min.penalty, "per volume")
-            floor = Limit(storage, share_totals(penalty, self.periods))
+            penalty = self._totals((*key, "operating_min", "penalty"), given.operating_min.penalty, "per volume")
+            floor = Limit(storage, penalty)
         evaporation = self._totals((*key, "evaporation"), given.evaporation, "depth", signed=True)
         return Reservoir(least, most, initial, evaporation, self._curve((*key, "curve"), given), floor)
 

@@ -18,7 +18,7 @@ _CHECK_UNIT = "Check inflows.unit and the case's units."
 
 
 def basin_warnings(basin: Basin, units: Units) -> list[str]:
-    rules = (_unpriced_energy, _mismatched_turbines, _tiny_values, _odd_evaporation, _mismatched_curve)
+    rules = (_dry_nodes, _unpriced_energy, _mismatched_turbines, _tiny_values, _odd_evaporation, _mismatched_curve)
     return [warning for rule in rules for warning in rule(basin, units)]
 
 
@@ -122,6 +122,15 @@ def _repeated_columns(sources: Mapping[str, list[str]]) -> Iterator[str]:
             yield f'The column "{column}" enters the river {count} times, at {sites}. Check that this is meant.'
 
 
+def _dry_nodes(basin: Basin, units: Units) -> Iterator[str]:
+    wet: set[str | None] = set()
+    for node in basin.nodes:
+        if node.gauged or node.name in wet:
+            wet |= {node.name, node.to}
+    if dry := [node.name for node in basin.nodes if node.name not in wet]:
+        yield f"No inflow reaches {', '.join(dry)}. Check the name, its `inflow`, and the `to` of the nodes above."
+
+
 def _unpriced_energy(basin: Basin, units: Units) -> Iterator[str]:
     if basin.plants and not basin.price.any() and not basin.firm:
         yield "Energy earns nothing, so the plants have no reason to run. Set energy.price."
@@ -166,6 +175,6 @@ def _mismatched_curve(basin: Basin, units: Units) -> Iterator[str]:
     for name, reservoir in basin.reservoirs.items():
         curve = reservoir.curve
         if curve and curve.level is not None and curve.area is not None:
-            ratio = np.trapezoid(curve.area, curve.level) / np.ptp(curve.storage)
+            ratio = float(np.trapezoid(curve.area, curve.level) / np.ptp(curve.storage))
             if ratio > 0 and not 0.4 < ratio < 2.5:
-                yield f"The areas and levels of {name} enclose {number(ratio, 3)} times its storage. Check the curve's units."
+                yield f"The areas and levels of {name} enclose {number(ratio, 3)} times its storage. Check their units."

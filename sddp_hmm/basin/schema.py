@@ -198,9 +198,9 @@ class SolveSchema(Schema):
 
     horizon: Annotated[int, Field(ge=1, le=MAX_STAGES)] | Literal["steady"] = "steady"
     """Stages from the record's first step, of which the middle year's cuts are kept; or "steady" for no end."""
-    openings: int = Field(40, ge=1, le=MAX_OPENINGS)
+    openings: int = Field(default=40, ge=1, le=MAX_OPENINGS)
     """Inflow outcomes per stage and regime in the backward pass."""
-    paths: int = Field(40, ge=1, le=MAX_PATHS)
+    paths: int = Field(default=40, ge=1, le=MAX_PATHS)
     """Inflow sequences in each forward pass."""
     forward: Literal["synthetic", "historical"] = "synthetic"
     """Whether forward paths are drawn from the inflow model or cut from the record."""
@@ -208,11 +208,11 @@ class SolveSchema(Schema):
     """Hydropower as planes fitted to the operating range, or as the convex hull, which overstates energy."""
     discount_rate: Share = 0.05
     """Per year. A steady policy needs more than 0."""
-    tolerance: float = Field(0.002, ge=0, lt=1)
+    tolerance: float = Field(default=0.002, ge=0, lt=1)
     """The relative change below which the bound counts as settled."""
-    max_iterations: int = Field(100, ge=1)
+    max_iterations: int = Field(default=100, ge=1)
     """Training stops after this many iterations."""
-    min_iterations: int = Field(5, ge=0, validate_default=True)
+    min_iterations: int = Field(default=5, ge=0, validate_default=True)
     """Training does not count as converged before this many, or `max_iterations` if that is less."""
     time_limit: Annotated[float, Field(gt=0)] | None = None
     """Training stops after this many seconds."""

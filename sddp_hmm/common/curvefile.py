@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, GetJsonSchemaHandler, model_validator
+from pydantic_core import CoreSchema
 
 from sddp_hmm.common.arrays import Floats
 from sddp_hmm.common.casefile import CaseFile
@@ -47,6 +48,12 @@ class CurveSchema(TableOptions, Schema):
     @classmethod
     def _file_name_alone(cls, data: Any) -> Any:
         return {"file": data} if isinstance(data, str) else data
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, core_schema: CoreSchema, handler: GetJsonSchemaHandler) -> dict[str, Any]:
+        schema = handler(core_schema)
+        handler.resolve_ref_schema(schema)["type"] = ["object", "string"]
+        return schema
 
 
 def load_curve(given: CurveSchema, units: Units, case: CaseFile, key: Key) -> tuple[Curve, Path | None, list[str]]:

@@ -91,7 +91,7 @@ class CaseSchema(Schema):
     """The version of the case format."""
     kind: Literal["basin", "dps", "flexibility"] | None = None
     """Which package runs the case. Optional: it lets the wrong command name the right one."""
-    name: str = Field("", coerce_numbers_to_str=True)
+    name: str = Field(default="", coerce_numbers_to_str=True)
     """A title for reports. By default, the name of the case's folder or file."""
 
 
@@ -108,7 +108,7 @@ class UnitsSchema(Schema):
     """For example km2, ha or acre."""
     depth: str = "mm"
     """For evaporation: mm, in or ft."""
-    currency: str = Field("USD", min_length=1)
+    currency: str = Field(default="USD", min_length=1)
     """A label. Nothing is converted between currencies."""
 
     @field_validator("volume", "flow", "level", "area", "depth")

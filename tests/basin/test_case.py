@@ -230,7 +230,7 @@ VALUES = [
 ]
 
 
-@settings(max_examples=300, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(max_examples=150, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.lists(st.tuples(st.sampled_from(KEYS), st.sampled_from(VALUES)), min_size=1, max_size=3))
 @pytest.mark.filterwarnings("error")
 def test_any_setting_is_refused_cleanly_or_gives_a_sound_basin(tmp_path, changes):

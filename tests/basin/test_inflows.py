@@ -79,6 +79,7 @@ def test_a_unit_that_the_file_contradicts_is_refused(tmp_path):
         ([], totals(), "inflows.totals = true"),
         (["inflows.totals=true"], flows(), "inflows.totals = false"),
         (["nodes.creek.inflow=A"], flows(), "enters the river 2 times"),
+        (["nodes.muth.min_flow={flow=1, penalty=100}"], flows(), "No inflow reaches muth"),
         (["energy.price=0"], flows(), "earns nothing"),
         (["nodes.dam.plant.capacity=80000"], flows(), "capacity is 80,000 MW"),
         (["nodes.mouth.demands.town.value=0.05"], flows(), '"0.05 USD/m3"'),
