@@ -1,0 +1,69 @@
+"""The command line: `python -m dps search`, `evaluate` and `contracts`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from dps.contracts.command import contracts
+from sddp_hmm.common import cli
+from sddp_hmm.common.progress import Progress
+from sddp_hmm.common.runs import default_folder
+
+if TYPE_CHECKING:
+    from dps.study import Study
+
+app = cli.make_app("Manage the financial risk of hydropower with index contracts, a reserve fund and debt.")
+
+Evaluations = Annotated[int | None, typer.Option(metavar="N", min=1, help="Policies to try for each seed.")]
+PolicyFile = Annotated[Path, typer.Option(metavar="FILE", help="A table of policies, such as a search's pareto.csv.")]
+
+
+def _load(case: str, overrides: list[str], progress: Progress) -> "Study":
+    with progress.status("Preparing the drivers"):
+        from dps.study import Study
+
+        return Study.load(case, overrides)
+
+
+@app.command()
+def search(
+    case: cli.Case,
+    evaluations: Evaluations = None,
+    out: cli.Out = None,
+    seed: cli.Seed = 1,
+    threads: cli.Threads = None,
+    quiet: cli.Quiet = False,
+    resume: cli.Resume = False,
+    overrides: cli.Set = None,
+) -> None:
+    """Find the hedging and reserve policies that trade cash against risk, and choose one."""
+    from dps.commands import run_search
+
+    progress, budget = Progress(quiet), [f"search.evaluations={evaluations}"] if evaluations else []
+    study = _load(case, [*(overrides or ()), *budget], progress)
+    run_search(study, out or default_folder(case), seed, threads, progress, resume)
+
+
+@app.command()
+def evaluate(
+    case: cli.Case,
+    policies: PolicyFile,
+    out: cli.Out = None,
+    seed: cli.Seed = 1,
+    threads: cli.Threads = None,
+    quiet: cli.Quiet = False,
+    overrides: cli.Set = None,
+) -> None:
+    """Score a file of policies, and choose one. Results go to out/<case name>/evaluate by default."""
+    from dps.commands import run_evaluate
+
+    progress = Progress(quiet)
+    study = _load(case, overrides or [], progress)
+    run_evaluate(study, policies, out or default_folder(case) / "evaluate", seed, threads, progress)
+
+
+app.command()(contracts)
+
+if __name__ == "__main__":
+    cli.run_app(app, "python -m dps")

@@ -1,0 +1,52 @@
+"""Narrowing a front to one policy. Scores are [policy, score]: J_cash, J_debt, J_hedge, J_fund, violation."""
+
+from collections.abc import Mapping, Sequence
+from itertools import combinations
+
+import numpy as np
+
+from dps.finance import OBJECTIVES, SENSE
+from dps.moea import nondominated
+from sddp_hmm.common.arrays import Bools, Floats
+
+
+def costs(scores: Floats, objectives: Sequence[str] = OBJECTIVES) -> Floats:
+    """[policy, objective], signed so that less is better."""
+    return (scores[:, : len(OBJECTIVES)] * SENSE)[:, [OBJECTIVES.index(name) for name in objectives]]
+
+
+def _excess(scores: Floats, limits: Mapping[str, float]) -> Floats:
+    bounds = [SENSE[OBJECTIVES.index(name)] * limit for name, limit in limits.items()]
+    return np.maximum(costs(scores, list(limits)) - bounds, 0)
+
+
+def brush(scores: Floats, limits: Mapping[str, float]) -> Bools:
+    """Mark the policies within the limits: at least that of J_cash, and at most each other."""
+    return ~_excess(scores, limits).any(axis=1)
+
+
+def nearest_to_limits(scores: Floats, limits: Mapping[str, float]) -> int:
+    """The policy that breaks the limits least, each in shares of its objective's range."""
+    extent = np.ptp(costs(scores, list(limits)), axis=0)
+    return int((_excess(scores, limits) / np.where(extent > 0, extent, 1)).sum(axis=1).argmin())
+
+
+def topsis(scores: Floats, objectives: Sequence[str] = OBJECTIVES, weights: Mapping[str, float] | None = None) -> int:
+    """The policy relatively nearest the best of every objective and furthest from the worst (Hwang and Yoon, 1981)."""
+    values = costs(scores, objectives)
+    extent = np.ptp(values, axis=0)
+    shares = np.array([(weights or {}).get(name, 1.0) for name in objectives]) / np.where(extent > 0, extent, np.inf)
+    to_best = np.linalg.norm((values - values.min(axis=0)) * shares, axis=1)
+    to_worst = np.linalg.norm((values.max(axis=0) - values) * shares, axis=1)
+    return int(np.arctan2(to_worst, to_best).argmax())
+
+
+def subproblem_fronts(scores: Floats, objectives: Sequence[str] = OBJECTIVES) -> dict[tuple[str, ...], Bools]:
+    """For each smaller set of the objectives, the policies that would be left if only those counted."""
+    subsets = [subset for size in range(1, len(objectives)) for subset in combinations(objectives, size)]
+    return {subset: nondominated(costs(scores, subset)) for subset in subsets}
+
+
+def covered(rivals: Floats, points: Floats, tolerance: Floats) -> Bools:
+    """Mark the points that some rival matches or beats in every cost, to within the tolerance."""
+    return np.array([(rivals <= point + tolerance).all(axis=1).any() for point in points], dtype=bool)

@@ -1,0 +1,137 @@
+"""What `search` and `evaluate` learn about a set of policies, ready for files and the report."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from dps.analysis.choice import brush, costs, covered, nearest_to_limits, topsis
+from dps.analysis.sensitivity import sensitivity
+from dps.drivers.sample import Sample
+from dps.finance import OBJECTIVES, SCORES
+from dps.policies import Policies, Rule
+from dps.saved import HedgingPolicy
+from dps.simulator.reference import ReferenceSimulator
+from dps.study import Study
+from sddp_hmm.common.arrays import Bools, Floats
+from sddp_hmm.common.workers import Workers
+
+RISK_AND_RETURN = ("J_cash", "J_debt")
+Indices = dict[tuple[str, str], float]
+
+
+@dataclass(frozen=True, eq=False)
+class Scored:
+    """Policies with their scores [policy, score] on a fresh sample, and the row chosen among them."""
+
+    policies: Policies
+    scores: Floats
+    chosen: int
+    within_limits: Bools
+
+    @property
+    def kind(self) -> str:
+        return self.policies.family.kind
+
+    @property
+    def eligible(self) -> Bools:
+        return eligible(self.scores)
+
+    @property
+    def rule(self) -> Rule:
+        return self.policies.family.rule(self.policies.variables[self.chosen])
+
+    @property
+    def chosen_scores(self) -> dict[str, float]:
+        return dict(zip(SCORES, self.scores[self.chosen].tolist(), strict=True))
+
+
+def eligible(scores: Floats) -> Bools:
+    """The policies that meet the debt constraint; failing any, those that break it least."""
+    return scores[:, -1] == scores[:, -1].min()
+
+
+def choose(study: Study, policies: Policies, scores: Floats, row: int | None = None) -> Scored:
+    """`row`, or else TOPSIS among the policies that meet the debt constraint and the case's limits."""
+    wishes = study.case.choose
+    within = brush(scores, wishes.limits) & eligible(scores)
+    if row is None and within.any():
+        row = np.flatnonzero(within)[topsis(scores[within], study.case.search.objectives, wishes.weights)]
+    if row is None:
+        rows = np.flatnonzero(eligible(scores))
+        row = rows[nearest_to_limits(scores[rows], wishes.limits)]
+    return Scored(policies, scores, int(row), within)
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """`static` is the yardstick of a dynamic search. `indices` has a row for each policy, unless it was left out."""
+
+    study: Study
+    sample: Sample
+    main: Scored
+    static: Scored | None
+    chosen_indices: Indices
+    indices: list[Indices]
+
+    @property
+    def fronts(self) -> list[Scored]:
+        return [self.main, *([self.static] if self.static else [])]
+
+    @property
+    def policy(self) -> HedgingPolicy:
+        study, main = self.study, self.main
+        terms = {name: value for name, value in study.drivers.terms.items() if name != "fitted"}
+        variables, money = main.policies.variables[main.chosen], study.case.units.money
+        return HedgingPolicy(main.policies.family, variables, study.books, money, main.chosen_scores, terms)
+
+    def comparison(self) -> dict[str, float]:
+        """How the dynamic front stands to the static one. `cash_gain` is at the risk of the static compromise."""
+        if self.static is None:
+            return {}
+        ours, theirs = self.main.scores[self.main.eligible], self.static.scores[self.static.eligible]
+        names = [OBJECTIVES[place] for place in self.study.objectives]
+        rivals, points = costs(ours, names), costs(theirs, names)
+        epsilons = self.study.epsilons[self.study.objectives]
+        compromise = theirs[topsis(theirs, RISK_AND_RETURN)]
+        no_riskier = ours[ours[:, 1] <= compromise[1]]
+        return {
+            "static_matched": float(covered(rivals, points, epsilons).mean()),
+            "dynamic_matched": float(covered(points, rivals, epsilons).mean()),
+            "at_debt": float(compromise[1]),
+            "static_cash": float(compromise[0]),
+            "cash_gain": float(no_riskier[:, 0].max() - compromise[0]) if len(no_riskier) else np.nan,
+        }
+
+    def extremes(self) -> dict[str, Sample]:
+        """The realisations at the 99th and the 1st percentile of mean revenue."""
+        order = np.argsort(self.sample.drivers.revenue[self.sample.rows[:, :-1]].mean(axis=1), kind="stable")
+        edge = len(order) // 100
+        return {"wet": self.sample.take(order[[-1 - edge]]), "dry": self.sample.take(order[[edge]])}
+
+    def warnings(self) -> Iterator[str]:
+        main, rise = self.main, self.main.chosen_scores["violation"]
+        if main.scores[:, -1].min() > 0:
+            yield (
+                "No policy meets the debt constraint: debt is still rising in the last year. Lower the fixed costs, "
+                "raise finance.debt_rise_limit, or search for longer."
+            )
+        elif rise > 0:
+            yield f"The chosen policy breaks the debt constraint by {rise:.3g} {self.study.case.units.money}."
+        if not main.within_limits.any():
+            yield "No policy is within choose.limits, so the chosen one breaks them. Loosen a limit."
+        elif not brush(main.scores[[main.chosen]], self.study.case.choose.limits)[0]:
+            yield "The policy in choose.row is outside choose.limits."
+
+
+def explain(
+    study: Study, sample: Sample, main: Scored, static: Scored | None, workers: Workers, brief: bool
+) -> Findings:
+    """Add the sensitivity indices. `brief` leaves out those of the policies that were not chosen."""
+    family, count = main.policies.family, study.case.choose.sensitivity_realisations
+    chosen = sensitivity(ReferenceSimulator(sample, study.books), family, main.policies.variables[main.chosen])
+    indices = []
+    if count and family.bases and not brief:
+        simulator = ReferenceSimulator(sample.take(slice(count)), study.books)
+        indices = workers.map(lambda variables: sensitivity(simulator, family, variables), main.policies.variables)
+    return Findings(study, sample, main, static, chosen, indices)

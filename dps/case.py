@@ -1,0 +1,146 @@
+"""The schema of a financial-risk case."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from dps.drivers.schema import DriversSchema, HedgeSchema, MoneyUnits, Positive
+from sddp_hmm.common.schema import CaseSchema, Schema
+
+MAX_BASES = 50
+MAX_SIMULATED_YEARS = 20_000_000  # in one sample
+
+Objective = Literal["J_cash", "J_debt", "J_hedge", "J_fund"]
+Rate = Annotated[float, Field(ge=-0.5, le=0.5)]
+
+
+class FinanceSchema(Schema):
+    """The utility's books. Rates are real, per year, and fractions: 0.02 is 2%."""
+
+    horizon: int = Field(20, ge=1, le=200)
+    """Years in a realisation."""
+    fixed_costs: float | None = Field(None, ge=0)
+    """Money owed each year whatever the revenue; 0 if the revenue is already net."""
+    fixed_cost_share: float | None = Field(None, ge=0, le=2)
+    """Or the same, as a share of mean revenue."""
+    discount_rate: Rate = 0.004
+    """For the annualised cash flow."""
+    fund_rate: Rate = -0.0133
+    """Interest on the reserve fund."""
+    debt_rate: Rate = 0.014
+    """Interest on short-term debt."""
+    opening_fund: float = Field(0.0, ge=0)
+    """The fund at the start."""
+    opening_debt: float = Field(0.0, ge=0)
+    """The debt at the start."""
+    debt_quantile: float = Field(0.95, gt=0, le=1)
+    """J_debt is this quantile of each realisation's largest debt."""
+    debt_rise_limit: float | None = Field(None, ge=0)
+    """The most that mean debt may rise in the last year; by default 0.0036 standard deviations of revenue."""
+
+    @model_validator(mode="after")
+    def _costs_given_once(self) -> Self:
+        if (self.fixed_costs is None) == (self.fixed_cost_share is None):
+            raise ValueError("Give one of fixed_costs and fixed_cost_share", "Write fixed_costs = 0 if revenue is net.")
+        return self
+
+
+class ScalesSchema(Schema):
+    """The sizes that a policy's variables are relative to."""
+
+    fund: Positive | None = None
+    """The largest fund; by default 11 standard deviations of revenue, and at least twice an opening balance."""
+    cash: Positive | None = None
+    """The largest cash flow; by default 18 standard deviations of revenue, and at least twice any net revenue."""
+    slope: Positive | None = None
+    """The largest contract; by default that whose payout has three times the standard deviation of revenue."""
+    signals: dict[str, tuple[float, float]] = {}
+    """The values that count as 0 and 1, for `price` and each observed input; by default its least and greatest."""
+
+    @field_validator("signals")
+    @classmethod
+    def _ascending(cls, signals: dict[str, tuple[float, float]]) -> dict[str, tuple[float, float]]:
+        if wrong := [name for name, (low, high) in signals.items() if low >= high]:
+            raise ValueError(f"The range of {', '.join(wrong)} does not ascend", "Give [low, high].")
+        return signals
+
+
+class SampleSchema(Schema):
+    """The realisations that score a policy."""
+
+    realisations: int = Field(50_000, ge=1, le=2_000_000)
+    """In the search's sample, and again in the fresh one."""
+    block: int | None = Field(None, ge=1)
+    """Build each realisation from runs of this many consecutive years; by default from one run."""
+    published: bool = False
+    """Draw the windows as Hamilton et al. did, from the whole record for both samples."""
+    simulator: Literal["tiled", "reference"] = "tiled"
+    """The fast float32 kernel, or the plain float64 one."""
+
+    @model_validator(mode="after")
+    def _whole_windows(self) -> Self:
+        if self.published and self.block is not None:
+            raise ValueError("The published windows have no blocks", "Set sample.published = false.")
+        return self
+
+
+class SearchSchema(Schema):
+    """The optimiser."""
+
+    policy: Literal["dynamic", "static"] = "dynamic"
+    """Radial-basis policies, or a constant slope and fund cap."""
+    bases: int = Field(2, ge=1, le=MAX_BASES)
+    """Radial bases in a dynamic policy."""
+    objectives: list[Objective] = Field(["J_cash", "J_debt", "J_hedge", "J_fund"], min_length=1)
+    """Those to search on and to choose by. All four are always reported."""
+    evaluations: int = Field(15_000, ge=1, le=100_000_000)
+    """Policies tried for each seed."""
+    seeds: int = Field(1, ge=1, le=200)
+    """Independent searches, whose fronts are merged."""
+    population: int = Field(100, ge=4, le=5000)
+    """Policies in a generation."""
+    epsilons: dict[Objective, Positive] = {}
+    """The smallest differences that matter; by default 0.05 for J_hedge and, in standard deviations of revenue,
+    0.005 for J_cash and 0.016 for the others."""
+    static_evaluations: int = Field(3000, ge=0, le=100_000_000)
+    """For the static front shown beside a dynamic one, and at most `evaluations`; 0 leaves it out."""
+
+
+class ChooseSchema(Schema):
+    """Which policy to save and explain."""
+
+    limits: dict[Objective, float] = {}
+    """The least acceptable J_cash, and the most of each other objective."""
+    weights: dict[Objective, Positive] = {}
+    """For TOPSIS among the policies within the limits; 1 unless given."""
+    row: int | None = Field(None, ge=0)
+    """Take this row of the policies instead, counted from 0."""
+    sensitivity_realisations: int = Field(4000, ge=0)
+    """For the sensitivity indices of all policies; 0 leaves them out. The chosen policy's use the whole sample."""
+
+
+class DpsCase(CaseSchema):
+    """A case for `python -m dps search` and `evaluate`."""
+
+    units: MoneyUnits = MoneyUnits()
+    drivers: DriversSchema
+    hedge: HedgeSchema = HedgeSchema()
+    finance: FinanceSchema
+    scales: ScalesSchema = ScalesSchema()
+    sample: SampleSchema = SampleSchema()
+    search: SearchSchema = SearchSchema()
+    choose: ChooseSchema = ChooseSchema()
+    record: dict[str, Any] = {}
+    """Read by `python -m dps contracts`."""
+    contracts: dict[str, Any] = {}
+    """Read by `python -m dps contracts`."""
+
+    @model_validator(mode="after")
+    def _sample_fits(self) -> Self:
+        years = self.sample.realisations * self.finance.horizon
+        signals = len(self.drivers.table.observed) if self.drivers.table else 0
+        most = MAX_SIMULATED_YEARS // (1 + signals // 4)
+        if years > most:
+            cause = f"sample.realisations × finance.horizon is {years:,} years, and the limit is {most:,}"
+            raise ValueError(cause, "Lower one of them.")
+        return self

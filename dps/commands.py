@@ -1,0 +1,122 @@
+"""`search` and `evaluate`, from a loaded case to the files in its run folder."""
+
+import time
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dps.analysis.findings import Findings, choose, explain
+from dps.policies import Policies
+from dps.policyfile import read_policies
+from dps.report import page, tables
+from dps.search import Campaign
+from dps.study import Simulator, Study, score
+from sddp_hmm.common import cli
+from sddp_hmm.common.arrays import Floats
+from sddp_hmm.common.errors import InputError
+from sddp_hmm.common.progress import Progress
+from sddp_hmm.common.runs import Run
+from sddp_hmm.common.workers import Workers
+
+
+def run_search(study: Study, folder: Path, seed: int, threads: int | None, progress: Progress, resume: bool) -> None:
+    if study.case.choose.row is not None:
+        remedy = "Search without it, then give it to `python -m dps evaluate` with pareto.csv."
+        raise InputError(study.file.problem("choose.row", "A row cannot be chosen before the search", remedy))
+    settings = study.case.model_dump(exclude={"name", "choose", "record", "contracts"})
+    inputs = [study.file.path, *study.drivers.files]
+    run = Run(folder, "search", seed=seed, inputs=inputs, settings=settings, resume=resume, warnings=study.warnings)
+    with run, Workers(threads) as workers:
+        campaign = Campaign(study, seed)
+        if saved := run.restore():
+            campaign.restore(saved)
+        _compile(study, campaign.simulator, progress)
+        with progress.bar("Searching", campaign.total, campaign.evaluations) as advance:
+
+            def stop(made: int) -> bool:
+                advance(made)
+                run.checkpoint(campaign.state, force=campaign.evaluations == campaign.total)
+                return run.stopping()
+
+            campaign.run(workers, stop)
+        _conclude(study, campaign, run, seed, workers, progress)
+
+
+def _conclude(study: Study, campaign: Campaign, run: Run, seed: int, workers: Workers, progress: Progress) -> None:
+    main, static, sample = campaign.main, campaign.static, study.sample(seed)
+    with progress.status("Scoring the front on a fresh sample"):
+        fresh = study.simulator(sample)
+        fronts = [search.policies for search in (main, static) if search and search.evaluations]
+        scored = [choose(study, policies, score(fresh, policies, workers)) for policies in fronts]
+        files: dict[str, Any] = {
+            name: tables.policy_table(front, score(campaign.simulator, front.policies, workers))
+            for name, front in zip(("pareto.csv", "pareto_static.csv"), scored, strict=False)
+        }
+    with progress.status("Measuring what the policies respond to"):
+        findings = explain(study, sample, scored[0], scored[1] if scored[1:] else None, workers, run.interrupted)
+    summary = {"evaluations": main.evaluations, "seconds": {"evaluate": main.seconds}, "restarts": main.restarts}
+    if static and findings.static:
+        effort = {"evaluations": static.evaluations, "seconds": static.seconds}
+        summary["static"] = tables.front_summary(findings.static) | effort | findings.comparison()
+    if convergence := main.convergence():
+        files["convergence.csv"] = convergence
+    _publish(run, findings, summary, files, convergence)
+
+
+def run_evaluate(study: Study, path: Path, folder: Path, seed: int, threads: int | None, progress: Progress) -> None:
+    policies, row = read_policies(path, study.scales), study.case.choose.row
+    if row is not None and row >= len(policies):
+        remedy = f"{path.name} has rows 0 to {len(policies) - 1}."
+        raise InputError(study.file.problem("choose.row", f"There is no row {row}", remedy))
+    inputs = [study.file.path, *study.drivers.files, path]
+    with Run(folder, "evaluate", seed=seed, inputs=inputs, warnings=study.warnings) as run, Workers(threads) as workers:
+        sample = study.sample(seed)
+        simulator = study.simulator(sample)
+        _compile(study, simulator, progress)
+        began = time.perf_counter()
+        scores = _score_in_batches(simulator, policies, workers, progress)
+        summary = {"evaluations": len(policies), "seconds": {"evaluate": time.perf_counter() - began}}
+        with progress.status("Measuring what the policies respond to"):
+            findings = explain(study, sample, choose(study, policies, scores, row), None, workers, brief=False)
+        _publish(run, findings, summary, {"objectives.csv": tables.policy_table(findings.main)})
+
+
+def _score_in_batches(simulator: Simulator, policies: Policies, workers: Workers, progress: Progress) -> Floats:
+    batches, size = [], 100 * workers.ranks * workers.threads
+    with progress.bar("Scoring", len(policies)) as advance:
+        for first in range(0, len(policies), size):
+            batches.append(
+                score(simulator, Policies(policies.family, policies.variables[first : first + size]), workers)
+            )
+            advance(len(batches[-1]))
+    return np.concatenate(batches)
+
+
+def _compile(study: Study, simulator: Simulator, progress: Progress) -> None:
+    """Keeps numba's first call out of the timings, and out of the time left."""
+    with progress.status("Preparing the simulator (the first run compiles it)"):
+        simulator.score(study.family.rule(study.family.limits[1]))
+
+
+def _publish(
+    run: Run,
+    findings: Findings,
+    summary: Mapping[str, Any],
+    files: Mapping[str, Any],
+    convergence: Sequence[Mapping[str, float]] = (),
+) -> None:
+    run.warnings += findings.warnings()
+    shared = {
+        "analysis.csv": tables.analysis_table(findings),
+        "trajectories.csv": tables.trajectory_table(findings),
+        "policy.json": findings.policy.save,
+        "report.html": lambda path: page.report(findings, run.warnings, convergence).write(path),
+    }
+    run.publish({**tables.summary(findings), **summary}, {**files, **shared})
+    table = page.choice_table(findings)
+    cli.say(findings.study.file.title, findings.study.drivers.origin, "", " ".join(page.answer(findings)))
+    cli.say_table(table.header, table.rows)
+    cli.say_warnings(run.warnings)
+    cli.say_results(run.folder)

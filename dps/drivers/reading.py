@@ -1,0 +1,47 @@
+"""Reading the files of a `drivers` table, while noting which they were and what was odd in them."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from sddp_hmm.common.arrays import Ints
+from sddp_hmm.common.casefile import CaseFile
+from sddp_hmm.common.errors import InputError, Problem
+from sddp_hmm.common.tables import Table
+
+
+@dataclass
+class Log:
+    case: CaseFile
+    files: list[Path] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def locate(self, name: str) -> Path:
+        self.files.append(self.case.locate(name))
+        return self.files[-1]
+
+    def warn(self, warnings: Iterable[str]) -> None:
+        self.warnings += warnings
+
+    def refusal(self, cause: str, remedy: str, place: str = "") -> InputError:
+        """About the file last located."""
+        return InputError(Problem(cause, remedy, self.files[-1], place))
+
+    def by_year(self, table: Table, column: str) -> tuple[Ints, Ints]:
+        """The table's years in ascending order, and the rows that hold them."""
+        years = table[column]
+        self.demand(table, column, (years == np.round(years)) & (np.abs(years) < 1e9), "Give whole years.")
+        rows = np.argsort(years, kind="stable")
+        if len(repeats := rows[1:][np.diff(years[rows]) == 0]):
+            line = f"line {table.lines[repeats[0]]}"
+            raise self.refusal(f"The year {years[repeats[0]]:.0f} comes twice", "Keep one row for each year.", line)
+        return years[rows].astype(np.int64), rows
+
+    def demand(self, table: Table, column: str, sound: Sequence[bool] | np.ndarray, remedy: str) -> None:
+        """Refuse the first value of a column that is not sound."""
+        if len(wrong := np.flatnonzero(np.logical_not(sound))):
+            value = table[column][wrong[0]]
+            cause = f'"{column}" is empty' if np.isnan(value) else f'"{column}" cannot be {value:g}'
+            raise self.refusal(cause, remedy, f"line {table.lines[wrong[0]]}")

@@ -1,0 +1,1 @@
+"""What `search` and `evaluate` hand back: tables, the summary and report.html."""

@@ -1,0 +1,105 @@
+"""The answer in words, and report.html."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from dps.analysis.findings import Findings
+from dps.finance import OBJECTIVES
+from dps.report import behaviour, fronts
+from dps.report.labels import objective_axes
+from sddp_hmm.common.report import Report, Section, Table
+from sddp_hmm.common.text import number
+
+
+def answer(findings: Findings) -> Iterator[str]:
+    main, study, money = findings.main, findings.study, findings.study.case.units.money
+    chosen, count = main.chosen_scores, len(main.scores)
+    yield (
+        f"Of {count:,} {main.kind} {'policy' if count == 1 else 'policies'}, the chosen one (row {main.chosen}) leaves "
+        f"{number(chosen['J_cash'])} {money} a year from a mean net revenue of {number(study.mean_net_revenue)}. "
+        f"Its debt stays within {number(chosen['J_debt'])} {money} in {100 * study.books.debt_quantile:g}% of "
+        f"{findings.sample.horizon}-year futures."
+    )
+    if compared := findings.comparison():
+        yield (
+            f"Dynamic policies match or beat {compared['static_matched']:.0%} of the static ones on every objective, "
+            f"and static policies {compared['dynamic_matched']:.0%} of the dynamic ones."
+        )
+        if np.isfinite(gain := compared["cash_gain"]):
+            yield (
+                f"With peak debt held to {number(compared['at_debt'])} {money}, as by the static compromise of cash "
+                f"and debt, the best dynamic policy leaves {number(abs(gain), 2)} {money} a year "
+                f"{'more' if gain >= 0 else 'less'}."
+            )
+
+
+def choice_table(findings: Findings) -> Table:
+    """The chosen policy beside the static compromise, and the range of the whole set."""
+    scores = findings.main.scores[findings.main.eligible]
+    header = ["", *(f"{front.kind.capitalize()}, row {front.chosen}" for front in findings.fronts), "Lowest", "Highest"]
+    rows = [
+        [
+            str(axis),
+            *(front.scores[front.chosen, k] for front in findings.fronts),
+            scores[:, k].min(),
+            scores[:, k].max(),
+        ]
+        for k, axis in enumerate(objective_axes(findings.study.case.units).values())
+    ]
+    caption = f"Lowest and highest are among the {findings.main.kind} policies."
+    return Table("The chosen policy", header, rows, caption)
+
+
+def _assumptions(findings: Findings) -> Iterator[str]:
+    study, sample, units = findings.study, findings.sample, findings.study.case.units
+    finance, books = study.case.finance, study.books
+    yield study.drivers.origin
+    yield (
+        f"Scores are from {len(sample):,} realisations of {sample.horizon} years, drawn afresh from "
+        f"{'years that no search sees' if study.split else 'the same years that a search sees'}."
+    )
+    yield (
+        f"J_cash is the mean annualised cash flow, J_debt the {100 * books.debt_quantile:g}% quantile of peak debt, "
+        "J_hedge the chance of signing any contract, and J_fund the mean peak of the fund."
+    )
+    yield (
+        f"Fixed costs are {number(books.fixed_costs)} {units.money} a year. The fund opens at "
+        f"{number(books.opening_fund)} and debt at {number(books.opening_debt)}. Real yearly rates are "
+        f"{finance.discount_rate:.2%} for discounting, {finance.fund_rate:.2%} on the fund and "
+        f"{finance.debt_rate:.2%} on debt."
+    )
+    if contract := study.drivers.terms.get("contract"):
+        yield (
+            f"The contract is struck at {number(contract['strike'])} and capped at {number(contract['cap'])} "
+            f"({units.index}). Each unit of slope costs {number(contract['loading'])} {units.money} a year on average."
+        )
+    yield (
+        f"Mean debt may rise by {number(books.debt_rise_limit, 2)} {units.money} in the last year. Policies that "
+        f"exceed this on these realisations ({(~findings.main.eligible).sum():,} here) are listed but not chosen."
+    )
+
+
+def report(findings: Findings, warnings: Sequence[str], convergence: Sequence[Mapping[str, float]] = ()) -> Report:
+    axes, chosen = objective_axes(findings.study.case.units), findings.main.chosen_scores
+    headline = [(str(axes[name]), number(chosen[name])) for name in OBJECTIVES]
+    sections = [
+        Section("Trade-offs", fronts.risk_and_return(findings), *fronts.other_objectives(findings)),
+        Section(
+            "Choosing", choice_table(findings), fronts.parallel_coordinates(findings), fronts.subproblem_chart(findings)
+        ),
+        Section(
+            "How the policy decides",
+            behaviour.sensitivity_table(findings),
+            *behaviour.state_action_charts(findings),
+            *fronts.sensitivity_maps(findings),
+        ),
+        Section(
+            "A wet and a dry future",
+            "One realisation in a hundred earns more than the wet one, and one in a hundred less than the dry one.",
+            *behaviour.trajectory_charts(findings),
+        ),
+        Section("Search", fronts.convergence_chart(convergence)),
+    ]
+    title, subtitle = findings.study.file.title, f"Hedging and reserve policies. {findings.study.drivers.origin}"
+    return Report(title, list(answer(findings)), sections, warnings, list(_assumptions(findings)), headline, subtitle)
