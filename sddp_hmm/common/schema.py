@@ -184,7 +184,7 @@ def _in_words(detail: ErrorDetails, key: Key) -> tuple[str, str]:
             return f"{_shown(value)} is out of range", f"It must be {words} {context[bound]:,.12g}."
     if kind in ("too_short", "too_long"):
         bound = f"at least {context['min_length']}" if kind == "too_short" else f"at most {context['max_length']}"
-        return f"It has {context['actual_length']} entries", f"Give {bound}."
+        return f"It has {len(value):,} entries", f"Give {bound}."
     return detail["msg"], ""
 
 

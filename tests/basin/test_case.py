@@ -162,7 +162,7 @@ def test_one_fault_makes_one_message(tmp_path, override, said):
 
 def test_too_many_nodes(tmp_path):
     (problem,) = problems(tmp_path, text=CASE + "".join(f"[nodes.n{i}]\n" for i in range(1000)))
-    assert "at most 1000" in problem.remedy
+    assert (problem.cause, problem.remedy) == ("It has 1,004 entries", "Give at most 1000.")
 
 
 @pytest.mark.parametrize(
