@@ -25,7 +25,7 @@ R_SQUARED = np.array([0.85, 0.96, 0.93, 0.96])
 MEAN_PAYOUT = np.array([4.18e6 / 1.32, 4.91e6 / 1.33, 3.17e6 / 1.32, 3.92e6 / 1.27])  # insurance at 90% of mean flow
 
 # Assumed. The paper finds that flow and reservoir level are autocorrelated for about three months.
-PERSISTENCE = 0.45  # from month to month
+PERSISTENCE = 0.33  # from month to month
 MONTHLY_SPREAD = 0.5  # of log flow
 MONTHLY_SHAPE = np.array([[0.85, 1.0, 1.15], [1.15, 1.05, 0.8], [1.15, 0.95, 0.9], [0.95, 0.95, 1.1]])
 STORAGE_TAF = (900, 1_900)
@@ -64,7 +64,7 @@ def make_record():
         released = (flow[:, season] + wanted[:, None]) * DAYS[season]  # the reservoir evens the months out
         shares = released / released.sum(axis=1, keepdims=True)
         revenue[:, season] = shares * seasonal_revenue(season, wanted, random)[:, None]
-    fullness = stats.norm.cdf(signal.lfilter([0.7], [1, -0.3], wetness))
+    fullness = stats.norm.cdf(signal.lfilter([0.8], [1, -0.2], wetness))
     return flow.ravel(), np.interp(fullness, (0, 1), STORAGE_TAF), revenue.ravel()
 
 

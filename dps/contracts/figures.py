@@ -45,13 +45,18 @@ def autocorrelation(study: Study) -> Chart:
     return chart.rule(y=study.memory.bound, label="significant at 5%")
 
 
+def _style(contract: str) -> tuple[str, str, str]:
+    """Name, colour and dash. The binaries are dotted, or they would hide the insurance that they copy."""
+    return TITLES[contract], _COLOURS[contract], "dot" if contract == "binaries" else "solid"
+
+
 def payouts(study: Study) -> Chart:
     index = study.sample.index
     grid = np.linspace(index.min(), index.max(), 800)
     axes = _index_axis(study), Axis("Payout less premium", study.history.currency)
     chart = Chart("What each contract returns", *axes, "Below zero the buyer is out of pocket.")
     for name, contract in study.contracts.items():
-        chart.line(grid, contract.payout(grid) - study.figures(name)["premium"], TITLES[name], _COLOURS[name])
+        chart.line(grid, contract.payout(grid) - study.figures(name)["premium"], *_style(name))
     return chart
 
 
@@ -75,7 +80,7 @@ def distribution(study: Study) -> Chart:
     axes = Axis("Years with this revenue or less", "%"), Axis("Revenue", study.history.currency)
     chart = Chart("The years from worst to best", *axes, "A contract lifts the left end and lowers the rest.")
     for name, column in {"none": "revenue", **{name: f"net_{name}" for name in study.contracts}}.items():
-        chart.line(100 * (ranks + 1) / count, np.sort(table[column])[ranks], TITLES[name], _COLOURS[name])
+        chart.line(100 * (ranks + 1) / count, np.sort(table[column])[ranks], *_style(name))
     return chart
 
 
@@ -100,19 +105,21 @@ def frontier(study: Study, measure: str, title: str) -> Chart:
     return chart
 
 
-def binary_prices(study: Study) -> Chart:
-    table = study.tables["binaries"]
+def binary_prices(study: Study) -> tuple[Chart, Chart]:
+    table = study.tables["binary_prices"]
+    strikes = 100 * table["strike_share"]
     axis = Axis(f"Per contract paying {table['amount'].iloc[0]:g}", study.history.currency, from_zero=True)
-    chart = Chart("The price of one binary", _STRIKE, axis, "The gap between the lines is the loading.", wide=False)
-    chart.line(100 * table["strike_share"], table["premium"], "Premium")
-    return chart.line(100 * table["strike_share"], table["expected_payout"], "Expected payout", dash="dash")
+    prices = Chart("The price of one binary", _STRIKE, axis, wide=False).line(strikes, table["premium"], "Premium")
+    prices.line(strikes, table["expected_payout"], "Mean payout", dash="dash")
+    loading = Chart("Rare payouts carry the highest loading", _STRIKE, Axis("Loading", "% of mean payout"), wide=False)
+    return prices, loading.line(strikes, table["loading_percent"])
 
 
 def binary_coverage(study: Study) -> Chart:
     index, top = study.sample.index, max(study.figures(name)["strike"] for name in ("insurance", "binaries"))
     grid = np.linspace(min(index.min(), 0.9 * top), top + 0.05 * index.mean(), 800)
     axes = Axis("Index", "% of its mean"), Axis("Payout", study.history.currency)
-    chart = Chart("The portfolio beside the insurance", *axes, "Each step is one strike.", wide=False)
+    chart = Chart("The portfolio beside the insurance", *axes, "Each step is one strike.")
     for name in ("insurance", "binaries"):
         chart.line(100 * grid / index.mean(), study.contracts[name].payout(grid), TITLES[name], _COLOURS[name])
     return chart

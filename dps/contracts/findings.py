@@ -37,7 +37,8 @@ def answer(study: Study) -> list[str]:
         f"Over {len(study.sample):,} years, the {index_name(study)} explains {study.correlation**2:.0%} of the "
         "variance of that period's revenue.",
         f"Insurance that pays below {number(cover['strike'])} {unit} ({cover['strike_share']:.0%} of the mean), signed "
-        f"{timing}, has a premium of {money(cover['premium'])}. Net of payouts it costs {money(cover['loading'])}{cost}.",
+        f"{timing}, has a premium of {money(cover['premium'])}.",
+        f"Net of payouts it costs {money(cover['loading'])}{cost}.",
         f"It takes the lowest revenue from {money(bare['floor'])} to {money(cover['floor'])}, and the mean of the "
         f"worst {100 * study.terms.tail:g}% of years from {money(bare['cvar'])} to {money(cover['cvar'])}.",
     ]
@@ -106,8 +107,8 @@ def _timing_doubts(study: Study) -> Iterator[str]:
             own = "; ".join(f"{amount(row.premium)} if {row.state}" for row in priced.itertuples())
             single = amount(rows["single_premium"].iloc[0], study.history.currency)
             yield (
-                f"The {kind} at signing explains {rows['explained'].iloc[0]:.0%} of the index's variance, so the single "
-                f"premium of {single} is off. " + (f"By {kind} it is {own}." if own else "Sign earlier.")
+                f"The {kind} at signing explains {rows['explained'].iloc[0]:.0%} of the index's variance, so a "
+                f"single premium of {single} is off. " + (f"By {kind} it is {own}." if own else "Sign earlier.")
             )
 
 

@@ -33,7 +33,7 @@ def average_value(sample: Sample) -> float:
 
 
 def basis_risk(samples: Sequence[Sample]) -> list[dict]:
-    """A row for each gauge and period. Rows named "all" pool a scale's periods, so they also count the seasons' swing."""
+    """A row for each gauge and period. Rows named "all" pool a scale's periods, seasonal swing included."""
     groups: dict[tuple[str, str], list[Sample]] = {}
     for sample in samples:
         groups.setdefault((sample.gauge, sample.period.scale), []).append(sample)

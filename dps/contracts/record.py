@@ -26,9 +26,9 @@ class RecordSchema(RecordOptions, Schema):
     """The columns of flows that could serve as the index."""
     unit: str
     """The unit of the flows: a flow, which is averaged, or a volume per step, which is summed."""
-    revenue: list[str] = Field(["revenue"], min_length=1, max_length=200)
+    revenue: list[str] = Field(default=["revenue"], min_length=1, max_length=200)
     """The column of revenue earned in each step, or several columns to add."""
-    currency: str = Field("USD", min_length=1)
+    currency: str = Field(default="USD", min_length=1)
     """A label for the revenue's unit."""
     storage: str | None = None
     """A column of reservoir storage or level, if there is one."""

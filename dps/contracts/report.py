@@ -18,9 +18,7 @@ class _Money:
 
     def __init__(self, study: Study) -> None:
         size = abs(study.sample.revenue).mean()
-        self.scale, word = next(
-            (pair for pair in ((1e9, "billion "), (1e6, "million ")) if size >= 5 * pair[0]), (1, "")
-        )
+        self.scale, word = (1e9, "billion ") if size >= 5e9 else (1e6, "million ") if size >= 1e6 else (1.0, "")
         self.unit = word + study.history.currency
         self.decimals = max(0, 3 - math.floor(math.log10(size / self.scale)))
 
@@ -47,14 +45,15 @@ def build_report(study: Study, title: str, warnings: Iterable[str]) -> Report:
         Section("Revenue", figures.years(study), figures.distribution(study)),
         Section(
             "Cost against protection",
-            "Each line follows a contract as its strike rises. Thin lines are the insurance at other prices of risk.",
+            "Each line follows a contract as its strike rises. Thin lines are the insurance at other prices of risk. "
+            "The collar does better for the same cost because its buyer gives up revenue in wet years.",
             figures.frontier(study, "floor", "Lowest revenue"),
             figures.frontier(study, "cvar", worst),
             _sensitivity(study),
             *_insurance(study),
         ),
         Section("The index", figures.basis(study), figures.autocorrelation(study), _basis(study)),
-        Section("Binaries", figures.binary_prices(study), figures.binary_coverage(study), _binaries(study)),
+        Section("Binaries", *figures.binary_prices(study), figures.binary_coverage(study), _binaries(study)),
         Section(
             "What is known at signing",
             _signing(study, "regime"),
@@ -80,7 +79,8 @@ def overview(study: Study) -> Table:
         for row in _rows(study.tables["contracts"])
     ]
     caption = (
-        "Loading is the premium's excess over the expected payout, and cost is that excess as a share of mean revenue. "
+        "Cost is the premium less the mean payout, as a share of mean revenue. Loading is the same amount as a share "
+        "of what the buyer receives on average, before paying anything back. "
         "The floor is the lowest revenue, and mitigation its ratio to the floor with no contract. CVaR is the mean of "
         f"the worst {100 * study.terms.tail:g}% of years. A negative premium is paid to the buyer."
     )

@@ -16,6 +16,7 @@ from sddp_hmm.common.arrays import Floats, Ints
 
 NO_CONTRACT = Insurance(0.0, 0.0)
 _FRONTIER_STRIKES = 41
+_BINARY_STRIKES = 100
 
 
 def net_revenue(contract: Contract, sample: Sample, terms: Terms) -> Floats:
@@ -104,25 +105,29 @@ def sensitivity_rows(contracts: dict[str, Contract], sample: Sample, terms: Term
     ]
 
 
-def binary_rows(portfolio: Portfolio, sample: Sample, terms: Terms) -> list[dict]:
+def binary_price_rows(amount: float, sample: Sample, terms: Terms) -> list[dict]:
+    """One binary at strikes across the index's range."""
+    strikes = np.linspace(sample.index.min(), sample.index.max(), _BINARY_STRIKES + 1)[1:]
+    return [_binary_row(Binary(strike, amount), sample, terms) for strike in strikes.tolist()]
+
+
+def portfolio_rows(portfolio: Portfolio, sample: Sample, terms: Terms) -> list[dict]:
     rows = []
     for strike, count, coverage in zip(portfolio.strikes, portfolio.counts, portfolio.coverage, strict=True):
-        quote = price(Binary(strike, portfolio.amount), sample.index, terms.gamma, terms.form)
-        rows.append(
-            {
-                "strike_share": strike / float(sample.index.mean()),
-                "strike": strike,
-                "amount": portfolio.amount,
-                "premium": quote.premium,
-                "expected_payout": quote.expected,
-                "loading_percent": quote.loading_percent,
-                "count": round(count),
-                "coverage": coverage,
-                "total_premium": count * quote.premium,
-                "total_expected_payout": count * quote.expected,
-            }
-        )
+        row = _binary_row(Binary(strike, portfolio.amount), sample, terms)
+        totals = {f"total_{name}": count * row[name] for name in ("premium", "expected_payout")}
+        rows.append(row | {"count": round(count), "coverage": coverage} | totals)
     return rows
+
+
+def _binary_row(binary: Binary, sample: Sample, terms: Terms) -> dict:
+    quote = price(binary, sample.index, terms.gamma, terms.form)
+    shape = {"strike_share": binary.strike / sample.index.mean(), "strike": binary.strike, "amount": binary.amount}
+    return shape | {
+        "premium": quote.premium,
+        "expected_payout": quote.expected,
+        "loading_percent": quote.loading_percent,
+    }
 
 
 def year_columns(contracts: dict[str, Contract], sample: Sample, terms: Terms) -> dict[str, np.ndarray]:

@@ -36,11 +36,13 @@ class DifferencesTerms(Schema):
 class BinaryTerms(Schema):
     """A portfolio of contracts that each pay a fixed amount."""
 
-    step: float = Field(0.02, ge=0.001, le=1)
+    step: float = Field(default=0.02, ge=0.001, le=1)
     """The distance between strikes."""
     amount: Money | None = None
     """What one contract pays. By default 100, or less where revenues are small numbers."""
-    coverage: list[tuple[Share, Annotated[float, Field(ge=0)]]] | None = Field(None, min_length=1, max_length=5000)
+    coverage: list[tuple[Share, Annotated[float, Field(ge=0)]]] | None = Field(
+        default=None, min_length=1, max_length=5000
+    )
     """Pairs of a strike and the total payout wanted below it. By default, what the insurance pays."""
 
     @field_validator("coverage")
@@ -60,16 +62,16 @@ class Terms(Schema):
     period: str = "year"
     """What a contract covers: "year", a season's name, or a month such as "Jul"."""
     seasons: dict[str, tuple[Month, Month]] = Field(
-        {"Dec-Feb": (12, 2), "Mar-May": (3, 5), "Jun-Aug": (6, 8), "Sep-Nov": (9, 11)}, max_length=24
+        default={"Dec-Feb": (12, 2), "Mar-May": (3, 5), "Jun-Aug": (6, 8), "Sep-Nov": (9, 11)}, max_length=24
     )
     """Each season's first and last month."""
-    gauge: str | None = Field(None, coerce_numbers_to_str=True)
+    gauge: str | None = Field(default=None, coerce_numbers_to_str=True)
     """The gauge of the index. By default, the one that follows the period's revenue best."""
-    lead: int | None = Field(None, ge=0, le=520)
+    lead: int | None = Field(default=None, ge=0, le=520)
     """Steps of the record between signing and the period's start. By default, until autocorrelation has faded."""
     strike: Share | None = None
     """The strike of the insurance. By default, the index's 30th percentile."""
-    strikes: list[Share] = Field([0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0], min_length=1, max_length=100)
+    strikes: list[Share] = Field(default=[0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0], min_length=1, max_length=100)
     """Further strikes to tabulate."""
     slope: Literal["average", "regression"] | Money = "average"
     """Currency per unit of index: mean revenue over mean index, the least-squares slope, or a number."""
@@ -77,15 +79,15 @@ class Terms(Schema):
     """A revenue to keep in every year. Adds the insurance whose strike and slope reach it at least cost."""
     gamma: Gamma = 0.25
     """The market price of risk in the Wang transform."""
-    gammas: list[Gamma] = Field([0.15, 0.35], max_length=8)
+    gammas: list[Gamma] = Field(default=[0.15, 0.35], max_length=8)
     """Other values of gamma, to show how much it matters."""
     form: Form = "t"
     """Student's t, which also charges for a short record, or the normal form."""
-    tail: float = Field(0.05, gt=0, le=0.5)
+    tail: float = Field(default=0.05, gt=0, le=0.5)
     """The share of worst years behind the low quantile and CVaR."""
-    confidence: float = Field(0.9, ge=0.5, lt=1)
+    confidence: float = Field(default=0.9, ge=0.5, lt=1)
     """The level of the bootstrap intervals."""
-    resamples: int = Field(1000, ge=100, le=100_000)
+    resamples: int = Field(default=1000, ge=100, le=100_000)
     """The size of the bootstrap."""
     collar: CollarTerms = Field(default_factory=CollarTerms)
     differences: DifferencesTerms = Field(default_factory=DifferencesTerms)

@@ -16,7 +16,13 @@ _DASHES = ("solid", "dash", "dot", "dashdot")
 _DIGITS = 7  # more than a screen or a tooltip shows
 _MARKUP_KEYS = ("hovertemplate", "texttemplate")
 
-_AXIS = {"gridcolor": "#e9ecef", "zerolinecolor": "#c4cad1", "automargin": True, "title": {"standoff": 10}}
+_AXIS = {
+    "gridcolor": "#e9ecef",
+    "zerolinecolor": "#c4cad1",
+    "automargin": True,
+    "ticklabelstandoff": 4,
+    "title": {"standoff": 10, "font": {"size": 13}},
+}
 _NUMBERS = {"exponentformat": "B", "separatethousands": True}
 TEMPLATE = {
     "layout": {

@@ -26,7 +26,7 @@ def amount(value: float, unit: str = "") -> str:
     for size, word in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million")):
         if abs(value) >= size:
             return f"{number(value / size, 3)} {word} {unit}".strip()
-    return f"{number(value, 3)} {unit}".strip()
+    return f"{number(round(value, -3) if abs(value) >= 1e5 else value, 3)} {unit}".strip()
 
 
 def cell(value: Any) -> str:

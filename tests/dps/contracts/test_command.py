@@ -1,0 +1,127 @@
+import json
+import runpy
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from dps.contracts.command import contracts
+from dps.contracts.record import RecordSchema
+from dps.contracts.terms import BinaryTerms, CollarTerms, DifferencesTerms, Terms
+from sddp_hmm.common.casefile import find_case
+from sddp_hmm.common.errors import InputError
+from sddp_hmm.common.tables import RecordOptions
+from tests.browser import check_report
+from tests.test_docs import ROOT
+
+ROANOKE = find_case("roanoke").parent
+
+
+def run(case, out, *overrides):
+    contracts(str(case), out, quiet=True, overrides=list(overrides))
+    return json.loads((out / "summary.json").read_text())
+
+
+def write_case(folder, **keys):
+    record = {"file": "record.csv", "gauges": "flow", "unit": "m3/s"} | keys
+    (folder / "case.toml").write_text("[record]\n" + "".join(f"{k} = {json.dumps(v)}\n" for k, v in record.items()))
+    return folder
+
+
+@pytest.fixture(scope="module")
+def roanoke(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("roanoke")
+    run("roanoke", folder)
+    return folder
+
+
+def test_the_script_writes_the_bundled_record(tmp_path):
+    runpy.run_path(ROANOKE / "make_record.py")["write"](tmp_path / "made.csv")
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "made.csv"), pd.read_csv(ROANOKE / "synthetic_record.csv"))
+
+
+def test_roanoke_has_the_published_seasons(roanoke):
+    """The record was scaled to these figures, so this tests the reading and gathering, not the paper."""
+    seasons = ["winter", "spring", "summer", "fall"]
+    table = pd.read_csv(roanoke / "insurance.csv").query("strike_share == 1").set_index("period").loc[seasons]
+    fits = pd.read_csv(roanoke / "basis_risk.csv").set_index("period")["r_squared"]
+    assert table["strike"].tolist() == pytest.approx([10_975, 12_047, 5_734, 6_597], abs=0.1)
+    assert table["slope"].tolist() == pytest.approx([2459, 2255, 3723, 2601], abs=1)
+    assert (table["floor"] / table["mitigation"]).tolist() == pytest.approx([7.79e6, 5.43e6, 11.2e6, 3.68e6])
+    assert fits[seasons].tolist() == pytest.approx([0.85, 0.96, 0.93, 0.96], abs=1e-4)
+
+
+def test_the_result_files_agree(roanoke):
+    summary, years = json.loads((roanoke / "summary.json").read_text()), pd.read_csv(roanoke / "years.csv")
+    figures = summary["contracts"]
+    assert summary["warnings"] == [] and figures["floor"]["floor"] == pytest.approx(12e6)
+    assert pd.read_csv(roanoke / "binaries.csv")["total_premium"].sum() == pytest.approx(figures["binaries"]["premium"])
+    for name in ("insurance", "binaries", "collar", "differences", "floor"):
+        assert years[f"net_{name}"].nsmallest(5).mean() == pytest.approx(figures[name]["cvar"])
+    frontier = pd.read_csv(roanoke / "frontier.csv").query("contract == 'insurance' and gamma == 0.25")
+    assert frontier["loading"][frontier["floor"] >= 12e6].min() >= figures["floor"]["loading"]
+
+
+def test_the_report_is_drawn_and_says_synthetic(roanoke):
+    page = check_report(roanoke / "report.html")
+    assert len(page.charts) == 10 and "The record is synthetic" in page.text
+
+
+def test_the_reference_names_every_key_and_file(roanoke):
+    page = (ROOT / "docs/reference/contracts.md").read_text(encoding="utf-8")
+    tables = {"collar": CollarTerms, "differences": DifferencesTerms, "binaries": BinaryTerms}
+    keys = [f"{name}.{key}" for name, schema in tables.items() for key in schema.model_fields]
+    keys += [*Terms.model_fields.keys() - tables, *RecordSchema.model_fields.keys() - RecordOptions.model_fields]
+    assert [name for name in keys + [path.name for path in roanoke.glob("*.csv")] if f"`{name}`" not in page] == []
+
+
+def test_daily_flows_meet_monthly_revenues_from_another_file(tmp_path):
+    random, days = np.random.default_rng(0), pd.date_range("2001-01-01", "2012-12-31")
+    flow = pd.Series(random.gamma(2, 9, len(days)).round(2), days.rename("date"), name="flow")
+    flow.to_csv(tmp_path / "gauge.csv")
+    sales = flow.resample("MS").sum().round(2)
+    pd.DataFrame({"north": sales, "south": 2 * sales}).to_csv(tmp_path / "sales.csv", sep=";", decimal=",")
+    run(
+        write_case(tmp_path, file=["gauge.csv", "sales.csv"], revenue=["north", "south"]),
+        tmp_path / "out",
+        "contracts.period=Jul",
+    )
+    years, july = pd.read_csv(tmp_path / "out/years.csv"), flow[days.month == 7].groupby(lambda day: day.year)
+    assert years["index"].tolist() == pytest.approx(july.mean().tolist())
+    assert years["revenue"].tolist() == pytest.approx((3 * july.sum()).tolist())
+
+
+def test_yearly_rows_in_any_order_with_a_stated_coverage(tmp_path):
+    (tmp_path / "record.csv").write_text("Year,Flow,Revenue\n2005,40,4.2\n2001,10,1.1\n2002,30,2.9\n2004,20,2.0\n")
+    coverage = "contracts.binaries.coverage=[[0.9, 0.5], [0.5, 1.5]]"
+    summary = run(write_case(tmp_path, step="year", unit="hm3"), tmp_path / "out", coverage)
+    years = pd.read_csv(tmp_path / "out/years.csv")
+    assert years["year"].tolist() == [2001, 2002, 2004, 2005]
+    assert years["payout_binaries"].tolist() == pytest.approx([1.5, 0, 0.5, 0])
+    assert any("left out: 2003" in warning for warning in summary["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("table", "keys", "words"),
+    [
+        ("year,flow,revenue\n2001,1,1\n2001,2,2\n2002,3,3\n", {"step": "year"}, "line 3"),
+        ("date,flow (cfs),revenue\n2001-01,1,1\n2001-02,2,2\n", {}, "record.unit"),
+        ("date,flow,income\n2001-01,1,1\n2001-02,2,2\n", {}, "revenue"),
+        ("", {"revenue": "flow"}, "named twice"),
+        ("", {"unit": "furlong"}, "record.unit"),
+        ("", {"gauge": "flow"}, 'Did you mean "gauges"'),
+    ],
+)
+def test_bad_records_are_refused(tmp_path, table, keys, words):
+    (tmp_path / "record.csv").write_text(table)
+    with pytest.raises(InputError, match=words):
+        run(write_case(tmp_path, **keys), tmp_path / "out")
+
+
+@pytest.mark.parametrize(
+    "setting", ["strike=70", "period=autumn", "slope=-1", "binaries.coverage=[[0.5, 1], [0.7, 2]]"]
+)
+def test_bad_terms_are_refused_at_their_key(tmp_path, setting):
+    with pytest.raises(InputError, match=f"--set contracts.{setting.partition('=')[0]}"):
+        run("roanoke", tmp_path / "out", f"contracts.{setting}")
+    assert not (tmp_path / "out").exists()
