@@ -68,6 +68,14 @@ def fold(text: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", "".join(letters)))
 
 
+def filled_on(texts: list[str]) -> list[str]:
+    """Each blank replaced by the text before it: a year, or a group's heading, is often written only once."""
+    filled: list[str] = []
+    for text in texts:
+        filled.append(text or (filled[-1] if filled else ""))
+    return filled
+
+
 def is_missing(cell: Cell) -> bool:
     return isinstance(cell, str) and MISSING_WORDS.fullmatch(cell) is not None
 

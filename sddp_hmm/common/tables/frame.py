@@ -5,13 +5,14 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import takewhile
 
 import numpy as np
 
 from sddp_hmm.common.arrays import Floats, Ints
-from sddp_hmm.common.tables.cells import Cell, Row, fold, is_date, is_missing, is_number, show
+from sddp_hmm.common.tables.cells import MONTHS, Cell, Row, fold, is_date, is_missing, is_number, show
 from sddp_hmm.common.tables.grid import DELIMITERS, Grid
-from sddp_hmm.common.tables.header import Heading, names_columns, read_header
+from sddp_hmm.common.tables.header import Heading, is_gauge_numbers, names_columns, names_time, read_header
 from sddp_hmm.common.tables.names import Index
 from sddp_hmm.common.tables.source import Source, counted, listed, quoted
 
@@ -118,7 +119,7 @@ def _kind(cells: Sequence[Cell]) -> str:
 
 def _find_shape(rows: list[Row], source: Source, dated: bool) -> _Shape:
     def with_values(some: Sequence[Row]) -> list[Row]:
-        return [row for row in some if any(is_number(cell) or is_date(cell) for cell in row)]
+        return [row for row in some if any(is_number(c) or (is_date(c) and fold(show(c)) not in MONTHS) for c in row)]
 
     sample = with_values(_sample(rows)) if len(rows) > 200 else []
     sample = sample or list(_sample(with_values(rows)))
@@ -130,51 +131,58 @@ def _find_shape(rows: list[Row], source: Source, dated: bool) -> _Shape:
         raise source.error(f"No rows of numbers were found; the file begins {quoted(show(rows[0][0]))}", remedy)
     full = [at for at in typed if 2 * columns[at].count("") <= len(sample)] or typed
     dates = [at for at in full if dated and kinds[at] == "date"]
-    return _Shape([at for at, kind in enumerate(kinds) if kind], typed, (dates or full)[0])
+    # Dates may be bare numbers, and so may only some of the gauges' names to their left.
+    called = (at for row in rows[:50] for at in typed if dated and names_time(show(row[at])))
+    return _Shape([at for at, kind in enumerate(kinds) if kind], typed, dates[0] if dates else next(called, full[0]))
 
 
 def _find_start(rows: list[Row], lines: list[int], shape: _Shape, source: Source, dated: bool) -> int:
-    """The first row of data: the first with a key that has a header above it."""
-    first = next(at for at, row in enumerate(rows) if shape.keyed(row))
-    header = next((at for at, row in enumerate(rows) if not shape.keyed(row) and names_columns(row, shape.used)), None)
-    start = next((at for at in range(header, len(rows)) if shape.keyed(rows[at])), None) if header is not None else None
-    if header is None or start is None or sum(map(shape.keyed, _full_rows(rows[first:header], shape))) > 0:
-        first = next((at for at in range(first, len(rows)) if _full_rows([rows[at]], shape)), first)
-        if not dated and first + 1 < len(rows) and _is_numbered_header(rows[first], shape):
-            source.warn(f"{source.row_word} {lines[first]} holds numbers, and was taken as the names of the columns.")
-            return first + 1
-        raise source.error(
-            "No header naming each column was found above the first row of numbers",
-            "Add a row of names. If the columns are parted by spaces, put two spaces between names.",
-            lines[first],
-        )
+    """The first row of data: the first with a key below the header. A date on its own above that is a title."""
+    keyed = (at for at, row in enumerate(rows) if shape.keyed(row))
+    first = next((at for at in keyed if any(rows[at][c] != "" for c in shape.used if c != shape.key)), None)
+    above = rows[:first] if first is not None else list(takewhile(lambda row: not shape.keyed(row), rows))
+    headers = [at for at, row in enumerate(above) if not shape.keyed(row) and names_columns(row, shape.used)]
+    if len(rows) == 1:
+        raise source.error("The file has one row, and needs a header and data", "Check that the export finished.")
+    if not headers:
+        first = first or 0
+        if dated or first + 1 == len(rows) or not _is_numbered_header(rows[first], shape):
+            raise source.error(
+                "No header naming each column was found above the first row of numbers",
+                "Add a row of names. If the columns are parted by spaces, put two spaces between names.",
+                lines[first],
+            )
+        source.warn(f"{source.row_word} {lines[first]} holds numbers, and was taken as the names of the columns.")
+        return first + 1
+    start = next(at for at in range(headers[-1], len(rows)) if shape.keyed(rows[at]))
     # A first row with a spoilt key is data, to be refused later, and not one more row of the header.
-    while start - 1 > header and _is_spoilt_data(rows[start - 1], shape, dated):
-        if not any(names_columns(row, shape.used) for row in rows[max(start - 4, 0) : start - 1]):
-            break
+    whole = next((at for at in headers if all(rows[at][column] != "" for column in shape.used[1:])), start)
+    while start - 1 > whole and _is_spoilt_data(rows[start - 1], shape, dated):
         start -= 1
     return start
 
 
-def _full_rows(rows: list[Row], shape: _Shape) -> list[Row]:
-    return [row for row in rows if shape.keyed(row) and names_columns(row, shape.used)]
-
-
 def _is_numbered_header(row: Row, shape: _Shape) -> bool:
-    """Whether a row counts its columns, as in an ensemble headed 1, 2, 3 or 1981, 1982, 1983."""
-    labels = [show(row[at]) for at in shape.typed if not is_date(row[at])]
-    if len(labels) < 3 or not all(label.isdecimal() and len(label) < 10 for label in labels):
+    """Whether a row with numbers in it names the columns, as in an ensemble headed 1, 2, 3 or 1981, 1982, 1983."""
+    labels = [show(row[at]) for at in shape.typed if at != shape.key or is_number(row[at])]
+    if len(labels) > 2 and not any(is_number(label) or is_missing(label) for label in labels[1:]):
+        return True
+    if len(labels) < 3 - (not is_number(row[shape.key])):
         return False
-    return all(int(label) == int(labels[0]) + at for at, label in enumerate(labels))
+    counts = [int(label) - at for at, label in enumerate(labels) if label.isdecimal() and len(label) < 10]
+    return len(counts) == len(labels) and len(set(counts)) == 1
 
 
 def _is_spoilt_data(row: Row, shape: _Shape, dated: bool) -> bool:
-    key = show(row[shape.key])
     if dated:
-        return shape.has_values(row) and sum(map(str.isdecimal, key)) > 3
+        return shape.has_values(row) and sum(map(str.isdecimal, show(row[shape.key]))) > 3
     if shape.all_missing(row):
         return not any(show(row[at]) in ("m", "-") for at in shape.typed)  # those are units
-    return shape.has_values(row) and (is_missing(key) or any(map(str.isdecimal, key)) or "inf" in key.lower())
+    if len(shape.used) == 1:
+        return any(map(is_number, show(row[shape.key]).lstrip("<>~").split()))
+    others = [at for at in shape.typed if at != shape.key]
+    is_names = is_gauge_numbers([*map(show, row)], others) or _is_numbered_header(row, shape)
+    return any(is_number(row[at]) for at in others) and not is_names
 
 
 def _find_body(rows: list[Row], lines: list[int], start: int, shape: _Shape, source: Source, dated: bool) -> list[int]:

@@ -2,9 +2,8 @@
 
 import re
 from dataclasses import dataclass
-from itertools import accumulate
 
-from sddp_hmm.common.tables.cells import Row, fold, is_number, show
+from sddp_hmm.common.tables.cells import Row, filled_on, fold, is_number, show
 from sddp_hmm.common.tables.names import split_unit
 from sddp_hmm.common.tables.source import Source
 
@@ -29,6 +28,10 @@ def heading_of(name: str, *others: str) -> Heading:
     return Heading(name, labels, next(units, ""))
 
 
+def names_time(label: str) -> bool:
+    return any(pattern.fullmatch(fold(label)) for pattern in (DATE_NAMES, YEAR_NAMES, MONTH_NAMES))
+
+
 def names_columns(row: Row, used: list[int]) -> bool:
     """Whether a row has a cell for most columns, as a title does not. The first column may go unnamed."""
     others = used[1:] or used
@@ -47,9 +50,9 @@ def read_header(
     # A row that labels only some columns is a group heading or a stray remark, and names no column by itself.
     full = [at for at in block if at != main and (at > main or all(texts[at][column] for column in covered))]
     for at in block:
-        if at > main and not _is_gauge_numbers(texts[at], values) and any(is_number(rows[at][c]) for c in values):
+        if at > main and not is_gauge_numbers(texts[at], values) and any(is_number(rows[at][c]) for c in values):
             source.warn(f"{source.row_word} {lines[at]} holds numbers but was taken as part of the header.")
-    above = list(accumulate(texts[main - 1], lambda left, cell: cell or left)) if main else [""] * len(texts[main])
+    above = filled_on(texts[main - 1]) if main else [""] * len(texts[main])
     below = texts[main + 1] if main + 1 in block else [""] * len(above)
     headings = []
     for column, name in enumerate(texts[main]):
@@ -71,7 +74,7 @@ def _header_block(rows: list[Row], lines: list[int], used: list[int]) -> list[in
     return [*block, *range(block[-1] + 1, min(len(rows), block[-1] + 3))]
 
 
-def _is_gauge_numbers(row: list[str], values: list[int]) -> bool:
+def is_gauge_numbers(row: list[str], values: list[int]) -> bool:
     return all(re.fullmatch(r"\d{7,15}|0\d{3,}", row[at]) for at in values)
 
 
@@ -81,12 +84,11 @@ def _merit(row: list[str], values: list[int], key: int) -> tuple[int, ...]:
     some = sorted(labels)[:8]
     is_units = all(not split_unit(label)[0] or label == "-" for label in some)
     is_figures = any(is_number(label) and not label.isdecimal() for label in some)
-    names_time = any(pattern.fullmatch(fold(row[key])) for pattern in (DATE_NAMES, YEAR_NAMES, MONTH_NAMES))
     return (
         not is_units and not is_figures,
-        names_time and all(row[at] for at in values),
+        names_time(row[key]) and all(row[at] for at in values),
         len(labels),
-        _is_gauge_numbers(row, values),
+        is_gauge_numbers(row, values),
         not any(map(is_number, some)),
         row[key] != "",
     )

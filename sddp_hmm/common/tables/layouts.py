@@ -27,7 +27,9 @@ _VALUE = re.compile(
 _LEVEL = re.compile(r"(?:water )?(?:level|stage|height|hauteur|cota|nivel)|(?:\w+ )*00065(?: \d+)?")
 _MEASURE = re.compile(r"param|parameter(?: cd| code)?|sensor (?:number|type)|statistic id|variable|duration")
 _UNIT = re.compile(r"units?(?: of measure)?|unite|unidade?")
-_REMARK = re.compile(r".* cd|ts id|(?:data )?flags?|sym(?:bol)?|qual\w*|statut|status|methode|continuite|count nu")
+_REMARK = re.compile(
+    r".* cd|ts id|(?:data )?flags?|sym(?:bol)?|qual(?:it[ye]|ifiers?|ification)?|statut|status|methode|continuite|count nu"
+)
 _STATION_TITLE = re.compile(r"(?i)(?:grdc-no\.?|station(?: id| number| name)?|site|gauge) *[:=]? +(\S.{0,80})")
 _UNIT_TITLE = re.compile(r"(?i)units?(?: of measure)? *[:=]? +(\S.{0,40})")
 
@@ -76,7 +78,7 @@ class Series:
         if _is_canadian(frame) and self.distinct(measures[0]) == ["1"]:
             return "m3/s"
         texts = [text for column in units for text in self.distinct(column)]
-        texts += [found[1] for title in frame.titles if (found := _UNIT_TITLE.match(title))]
+        texts += [stated[1] for title in frame.titles if (stated := _UNIT_TITLE.match(title))]
         return self.heading.unit or next((unit for text in texts if (unit := split_unit(text)[1])), "")
 
 

@@ -18,7 +18,7 @@ _UNITS = {
     "MAF": r"maf|million acre[-_ ]?f(?:ee)?t",
     "kaf": r"[kt]af|thousand acre[-_ ]?f(?:ee)?t",
     "acre-ft": r"ac(?:re)?[-_ .]?f(?:ee|oo)?t|af",
-    "hm3": r"hm\^?3|mcm|(?:million|10\^?6) m\^?3",
+    "hm3": r"hm\^?3|(?-i:Mm)\^?3|mcm|(?:million|10\^?6) m\^?3",
     "km3": r"km\^?3|bcm",
     "m3": r"m\^?3",
     "km2": r"km\^?2",
@@ -44,8 +44,8 @@ def split_unit(label: str) -> tuple[str, str]:
         return name, ""
     before = label[: found.start()]
     # "1000 m3" is not m3, and "Gauge M" is not in metres.
-    if _SCALE.search(before) or (found[0] in ("M", "Ha") and before.endswith(" ")) or found[0].startswith("Mm"):
-        return name, "hm3" if found[0].startswith("Mm3") else ""
+    if _SCALE.search(before) or (found[0] in ("M", "Ha") and before.endswith(" ")):
+        return name, ""
     unit = list(_UNITS)[int(found.lastgroup[1:])]
     return (before.rstrip(" _,([") if name == label else name), unit
 

@@ -96,11 +96,13 @@ class Numbers:
             return self._table_mark
         marks = {texts[cell][-4] for cell in doubtful}
         has_whole = any(text.isdecimal() and text.strip("0") for text in texts.values())
-        if marks == {"."} and (source.delimiter == "," or (source.delimiter != ";" and not has_whole)):
+        if marks == {"."} and (source.delimiter == "," or any("GRDC" in title for title in self.frame.titles)):
             return "."
         remedy = source.remedy("Save the numbers without thousands separators", "decimal", 'to "." or ","')
-        if marks == {","} and source.delimiter == "," and has_whole:
-            source.warn(f"the comma in numbers like {doubtful[0]} was read as a thousands separator. If not: {remedy}")
+        three_decimals = marks == {"."} and source.delimiter != ";" and not has_whole
+        if three_decimals or (marks == {","} and source.delimiter == "," and has_whole):
+            taken = doubtful[0].replace(",", "")
+            source.warn(f"{quoted(doubtful[0])} and its like were read as {taken}. Is that wrong? {remedy}")
             return "."
         text = texts[doubtful[0]]
         cause = f"{quoted(doubtful[0])} could be {text[:-4]}{text[-3:]} or {text[:-4]}.{text[-3:]}, and no other "
@@ -154,11 +156,12 @@ def _is_code(code: float, count: int, others: Floats) -> bool:
     near = others[(ratios > 1 / 2) & (ratios < 2)]
     if code > 0:
         return (len(others) > 10 and not (ratios > 1 / 3).any()) or (count > 2 + len(near) / 20 and ratios.max() < 1)
-    if len(near) < 3:
+    alike = others[ratios > 1 / 2]
+    if len(alike) < 3:
         return True
-    as_round = np.mean(np.round(near, len(show(code).partition(".")[2])) == near)
+    as_round = np.mean(np.round(alike, len(show(code).partition(".")[2])) == alike)
     by_chance = as_round * len(near) / (1.5 * -code)
-    return bool(count > 1 + 10 * by_chance or (as_round < 0.05 and code <= -999))
+    return bool(count > 1 + 10 * by_chance or as_round < 0.05)
 
 
 def _bare(cell: str) -> str:

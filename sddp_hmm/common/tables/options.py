@@ -2,15 +2,15 @@
 
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import Field, field_validator
+
+from sddp_hmm.common.schema import Schema
 
 Year = Annotated[int, Field(ge=1, le=9999)]
 
 
-class TableOptions(BaseModel):
+class TableOptions(Schema):
     """How to read any table. Every key is optional."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
     sheet: str | None = Field(default=None, description="The sheet to read, where a workbook holds several tables.")
     encoding: str | None = Field(

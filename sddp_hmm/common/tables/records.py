@@ -182,7 +182,7 @@ class _Reader:
         return parts
 
     def _steps(self, name: str, parts: list[Series], amounts: bool) -> tuple[Ints, Floats]:
-        """The steps in the years asked for at which a series has a value, and those values."""
+        """The steps in the years asked for for which a series has rows, and its values."""
         sources = [part.table.source for part in parts]
         units = {unit for part in parts if (unit := part.unit(name))}
         spacings = {find_spacing(part.stamps, name, part.table.source) for part in parts}
@@ -197,7 +197,7 @@ class _Reader:
         parts = [self._in_years(part) for part in parts]
         series = Observed(
             name,
-            Stamps(*(np.concatenate([getattr(p.stamps, field) for p in parts]) for field in ("days", "minutes"))),
+            Stamps(np.concatenate([p.stamps.days for p in parts]), np.concatenate([p.stamps.minutes for p in parts])),
             np.concatenate([part.read(name) for part in parts]),
             np.concatenate([part.lines for part in parts]),
             np.repeat(np.arange(len(parts)), [len(part.rows) for part in parts]),
@@ -207,8 +207,8 @@ class _Reader:
         if len(steps):
             steps, values = to_steps(series, spacings.pop(), self.periods, amounts)
         first, stop = self._year_span()
-        keep = np.isfinite(values) & (steps >= first) & (steps < stop)
-        if not keep.any():
+        keep = (steps >= first) & (steps < stop)
+        if not np.isfinite(values[keep]).any():
             raise self._nothing_left(series, whole)
         return steps[keep], values[keep]
 
@@ -240,8 +240,9 @@ class _Reader:
 
     def _common_span(self, found: dict[str, tuple[Ints, Floats]]) -> tuple[int, int]:
         """From the first step at which every series has a value to the last, with a word on what that leaves out."""
-        spans = {name: (int(steps[0]), int(steps[-1])) for name, (steps, _) in found.items()}
-        every, counts = np.unique(np.concatenate([steps for steps, _ in found.values()]), return_counts=True)
+        valued = {name: steps[np.isfinite(values)] for name, (steps, values) in found.items()}
+        spans = {name: (int(steps[0]), int(steps[-1])) for name, steps in valued.items()}
+        every, counts = np.unique(np.concatenate(list(valued.values())), return_counts=True)
         shared = every[counts == len(found)]
         if not len(shared):
             shown = listed(
@@ -251,12 +252,12 @@ class _Reader:
         start, last = int(shared[0]), int(shared[-1])
         span = f"{self.label(start)} to {self.label(last)}"
         self.notes.append(f"The record runs from {span}: {counted(last + 1 - start, self.step)}.")
-        if lost := int(start - every[0] + every[-1] - last):
-            short = [quoted(name) for name, own in spans.items() if own != (every[0], every[-1])]
-            text = (
-                f"Trimmed {counted(lost, self.step)} from the ends, where {listed(short) or 'a series'} has no values."
-            )
-            (self.warnings if lost > self.periods else self.notes).append(text)
+        ends = min(steps[0] for steps, _ in found.values()), max(steps[-1] for steps, _ in found.values())
+        if lost := int(start - ends[0] + ends[1] - last):
+            short = listed(quoted(name) for name, own in spans.items() if own != ends) or "a series"
+            text = f"Trimmed {counted(lost, self.step)} from the ends, where values are lacking in {short}."
+            # Losing over a year of one gauge's values for want of another's deserves more than a note.
+            (self.warnings if start - every[0] + every[-1] - last > self.periods else self.notes).append(text)
         begin, stop = self._year_span()
         if self.options.years and (start, last + 1) != (begin, stop):
             asked = f"{self.label(begin)} to {self.label(stop - 1)}"

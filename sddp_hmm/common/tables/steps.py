@@ -72,6 +72,10 @@ def to_steps(series: Observed, spacing: str, periods: int, amounts: bool) -> tup
         )
         raise source.error(f"{quoted(series.name)} is {spacing}, and cannot be divided into {wanted}s", remedy)
     if spacing == "monthly":
+        if np.isin(series.stamps.minutes, np.arange(13, 24) * 60).all() and (month_of(days + 1) > month_of(days)).all():
+            source.warn(
+                "dates fall late on each month's last day. If they are in UTC, every month is read one too early."
+            )
         return _distinct(month_of(days), series, "month")
     if spacing == "sub-daily":
         days, values = _whole_days(series, amounts)

@@ -8,7 +8,7 @@ import numpy as np
 from sddp_hmm.common.arrays import Ints
 from sddp_hmm.common.calendar import MONTH_NAMES as MONTH_LABELS
 from sddp_hmm.common.errors import suggest
-from sddp_hmm.common.tables.cells import MONTHS, date_words, fold, is_date, opening_year, plain, show
+from sddp_hmm.common.tables.cells import MONTHS, date_words, filled_on, fold, is_date, opening_year, plain, show
 from sddp_hmm.common.tables.dates import Stamps, full_years, month_start, read_dates, to_days, warn_of_century
 from sddp_hmm.common.tables.frame import Column, Frame
 from sddp_hmm.common.tables.header import DATE_NAMES, MONTH_NAMES, YEAR_NAMES
@@ -34,7 +34,14 @@ class Timing:
 
 
 def named(frame: Frame, pattern: re.Pattern[str]) -> list[Column]:
-    return [c for c in frame.columns if any(pattern.fullmatch(fold(label)) for label in c.heading.labels)]
+    """The columns with a label of this kind. In a row of units, "mm" is not a month."""
+    return [
+        column
+        for column in frame.columns
+        if any(
+            pattern.fullmatch(fold(label)) for label in column.heading.labels if label != "mm" or label == column.name
+        )
+    ]
 
 
 def column_for(frame: Frame, name: str, key: str, source: RecordSource) -> Column:
@@ -101,6 +108,8 @@ def _month_in(label: str) -> int | None:
 def _year_by_month(frame: Frame, source: RecordSource) -> Timing | None:
     years = named(frame, _WATER_YEAR) or named(frame, YEAR_NAMES)
     across = [(month, column) for column in frame.columns if (month := _month_in(column.name))]
+    if len(across) > 12:  # a column of flags beside each month
+        across = [(month, column) for month, column in across if len(date_words(column.name)) == 1]
     if years and not across and not named(frame, MONTH_NAMES) and not named(frame, DATE_NAMES):
         numbered = ((re.fullmatch(r"(?:m|month ?)?(\d\d?)", fold(c.name)), c) for c in frame.columns)
         across = [(int(found[1]), column) for found, column in numbered if found]
@@ -167,7 +176,7 @@ def _split_columns(frame: Frame, source: RecordSource) -> Timing | None:
 
 def _start_shown(years: list[str], months: Ints) -> int | None:
     """The month at which the year changes as the rows run on, if it is always the same one."""
-    labels = np.array(_filled_down(years))
+    labels = np.array(filled_on(years))
     changes, steps = labels[1:] != labels[:-1], np.diff(months) % 12
     forward = (steps == 1).sum() >= (steps == 11).sum()
     entered = months[1:] if forward else months[:-1]
@@ -188,7 +197,7 @@ def _water_year_start(source: RecordSource) -> int:
 
 def _months(column: Column, months: Ints, start: int, frame: Frame, source: RecordSource, repeats: int = 1) -> Ints:
     """Year × 12 + season for calendar `months` in years that open with month `start`."""
-    texts = _filled_down(column.texts())
+    texts = filled_on(column.texts())
     opening = [opening_year(plain(text)) for text in texts]
     is_water = bool(_WATER_YEAR.fullmatch(fold(column.name)))
     if start == 1 and (is_water or all(opening)):
@@ -211,21 +220,13 @@ def _months(column: Column, months: Ints, start: int, frame: Frame, source: Reco
 
 
 def _week_starts(year: Column, week: Column, frame: Frame, source: RecordSource) -> Ints:
-    years = _integers(Column(year.heading, _filled_down(year.texts())), frame, source, "year")
+    years = _integers(Column(year.heading, filled_on(year.texts())), frame, source, "year")
     weeks = _integers(week, frame, source, "week")
     first = month_start(years * 12)
     if (weeks == 53).any():
         source.note("some years have 53 weeks, so weeks are taken as ISO weeks.")
         first = first + 3 - (first + 6) % 7  # the Monday of the week of 4 January
     return first + 7 * (weeks - 1)
-
-
-def _filled_down(texts: list[str]) -> list[str]:
-    """A year is often written only beside its first month."""
-    filled: list[str] = []
-    for text in texts:
-        filled.append(text or (filled[-1] if filled else ""))
-    return filled
 
 
 def _month_number(text: str) -> int | None:
