@@ -90,7 +90,7 @@ class FirmSchema(Schema):
 class EnergySchema(Schema):
     """What energy earns."""
 
-    price: Monthly = 0
+    price: Monthly = 0.0
     """Currency per MWh. It may be negative."""
     firm: FirmSchema | None = None
     """Power owed by the whole basin."""
@@ -108,13 +108,13 @@ class FloorSchema(Schema):
 class ReservoirSchema(Schema):
     """Storage at a node."""
 
-    min: Quantity = 0
+    min: Quantity = 0.0
     """The storage below which nothing can be released."""
     max: Monthly
     """The most that may be stored at the end of a step. Twelve values make a flood-control limit."""
     initial: Quantity | None = None
     """The storage at the start. By default halfway between `min` and the largest `max`."""
-    evaporation: Monthly = 0
+    evaporation: Monthly = 0.0
     """Net depth lost per month, negative where rain exceeds it. Needs a curve with areas."""
     curve: CurveSchema | None = None
     """Level and area against storage, from `min` to `max`: lists, or the name of a table file."""

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sddp_hmm.common.arrays import Floats, Ints
-from sddp_hmm.engine.lp.compiled import add_multiple, entry, fill, highest
+from sddp_hmm.common.compiled import entry
+from sddp_hmm.engine.lp.dense import add_multiple, fill, highest
 from sddp_hmm.engine.lp.program import Cuts, one_group
 
 REMEMBERED_POINTS = 2000  # and so the most cuts in a pool
@@ -45,7 +46,9 @@ class StageCuts:
     def selected(self, regime: int, values: Floats, slopes: Floats) -> Pool:
         """A regime's pool once the cuts through the newest points, with `slopes` [point, coordinate], have competed."""
         cuts, best, heights = self.pools[regime]
-        intercepts, kept, best, heights = _select(cuts.intercepts, cuts.slopes, best, heights, self.points, values, slopes)
+        intercepts, kept, best, heights = _select(
+            cuts.intercepts, cuts.slopes, best, heights, self.points, values, slopes
+        )
         return Pool(one_group(intercepts, kept), best, heights)
 
 
@@ -91,7 +94,9 @@ def _rank_points(
 
 
 @entry
-def _keep_best(intercepts: Floats, slopes: Floats, new_intercepts: Floats, new: Floats, best: Ints) -> tuple[Floats, Floats]:
+def _keep_best(
+    intercepts: Floats, slopes: Floats, new_intercepts: Floats, new: Floats, best: Ints
+) -> tuple[Floats, Floats]:
     """The old and new cuts that `best` names, which is renumbered to match."""
     old = len(intercepts)
     number, kept = np.zeros(old + len(new), np.int64), np.empty(old + len(new), np.int64)

@@ -33,7 +33,11 @@ def explain(problem: StageProblem, cuts: Cuts, batch: Batch, failure: NoOptimum,
         culprits = _runaways(problem, lp, cuts.slopes[:states])
         cause, remedy = f"These can grow without limit: {', '.join(culprits)}.", "Give them bounds."
     else:
-        culprits, cause, remedy = [], "HiGHS could not solve it.", "Change units so that its numbers are closer in size."
+        culprits, cause, remedy = (
+            [],
+            "HiGHS could not solve it.",
+            "Change units so that its numbers are closer in size.",
+        )
     state = ", ".join(f"{name} = {value:.6g}" for name, value in zip(problem.inputs, inputs, strict=True)) or "none"
     place = f"Stage {stage} (regime {regime}, outcome {outcome}, all counted from 0) is {failure.verdict}."
     return StageError(f"{place}\nIncoming state: {state}\n{cause} {remedy}\nThe LP is in {file}", tuple(culprits), file)
@@ -84,12 +88,19 @@ def _write(problem: StageProblem, lp: LinearProgram, levels: Floats, slopes: Flo
     rows, owners = _file_names(problem.rows), entry_rows(lp.matrix)
 
     def terms(indices: Iterable[int], values: Iterable[float]) -> str:
-        return " ".join(f"{value:+.17g} {columns[j]}" for j, value in zip(indices, values, strict=True)) or f"0 {columns[0]}"
+        return (
+            " ".join(f"{value:+.17g} {columns[j]}" for j, value in zip(indices, values, strict=True))
+            or f"0 {columns[0]}"
+        )
 
     lines = ["min", f" cost: {terms(range(len(columns)), [*lp.cost, float(len(levels) > 0)])}", "st"]
     for i, (lower, upper) in enumerate(zip(lp.row_lower, lp.row_upper, strict=True)):
         body = terms(lp.matrix.column[owners == i], lp.matrix.value[owners == i])
-        sides = [("=", lower)] if lower == upper else [side for side in ((">=", lower), ("<=", upper)) if np.isfinite(side[1])]
+        sides = (
+            [("=", lower)]
+            if lower == upper
+            else [side for side in ((">=", lower), ("<=", upper)) if np.isfinite(side[1])]
+        )
         lines += [f" {rows[i]}{'_upper' * k}: {body} {sign} {limit:.17g}" for k, (sign, limit) in enumerate(sides)]
     for c, level in enumerate(levels):
         lines.append(f" cut({c}): {terms([len(lp.cost), *lp.states], [1.0, *-slopes[:, c]])} >= {level:.17g}")

@@ -49,7 +49,9 @@ class Graph:
         return cls._build(stages, transition, initial, discount, is_cyclic=True)
 
     @classmethod
-    def _build(cls, stages: int, transition: object, initial: ArrayLike, discount: ArrayLike, is_cyclic: bool) -> "Graph":
+    def _build(
+        cls, stages: int, transition: object, initial: ArrayLike, discount: ArrayLike, is_cyclic: bool
+    ) -> "Graph":
         if stages < 1:
             raise ModelError(f"A graph needs at least one stage, not {stages}.")
         steps = stages if is_cyclic else stages - 1

@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from sddp_hmm.common.archive import load_archive, rebuilding, save_archive
+from sddp_hmm.common.archive import Archive, load_archive, rebuilding, save_archive
 from sddp_hmm.common.arrays import Floats
 from sddp_hmm.common.progress import Progress
 from sddp_hmm.common.workers import Workers, agree
@@ -88,7 +88,9 @@ class Model:
         progress = Progress(quiet)
         progress.note(self._describe(lp))
         prepare(progress)
-        source = (lambda rng, count, steps: self._checked(forward(rng, count, steps), count, steps)) if forward else None
+        source = (
+            (lambda rng, count, steps: self._checked(forward(rng, count, steps), count, steps)) if forward else None
+        )
         with Workers(threads) as workers, progress.table(*self._header()) as show:
             trainer = Trainer(self._passes(workers, lp), self._learnt, self._first.sense, paths, seed, source)
             while not (reason := agree(next((rule.reason for rule in rules if log and rule.is_met(log)), ""))):
@@ -116,7 +118,9 @@ class Model:
         """Follow the policy along random paths or given ones: to the last stage or, on a cycle, far into discount."""
         self._check_trained()
         given = paths if isinstance(paths, Paths) else None
-        count, length = np.shape(paths.regimes) if isinstance(paths, Paths) else (paths, self.graph.steps_until(*SCORING_PASS))
+        count, length = (
+            np.shape(paths.regimes) if isinstance(paths, Paths) else (paths, self.graph.steps_until(*SCORING_PASS))
+        )
         steps = length if steps is None else steps
         self._check_settings(count, lp, None)
         if steps < 1 or (steps > self.graph.stages and not self.graph.is_cyclic):
@@ -143,7 +147,7 @@ class Model:
 
     def save(self, path: str | Path) -> None:
         """Store the stages, every cut and the log, so that `load` needs nothing else."""
-        (meta, arrays), (more_meta, more_arrays) = stored.pack_structure(self.graph, self._problems), self._snapshot()
+        (meta, arrays), (more_meta, more_arrays) = stored.pack_structure(self.graph, self._problems), snapshot(self)
         save_archive(path, "model", FORMAT, meta | more_meta, arrays | more_arrays)
 
     @classmethod
@@ -151,14 +155,8 @@ class Model:
         saved, model = load_archive(path, "model", FORMAT), cls.__new__(cls)
         with rebuilding(path, "model"):
             model._set_up(*stored.unpack_structure(saved))
-            model._restore(saved)
+            restore(model, saved)
         return model
-
-    def _snapshot(self) -> stored.Packed:
-        return stored.pack_learnt(self._learnt)
-
-    def _restore(self, saved: stored.Archive) -> None:
-        self._learnt = stored.unpack_learnt(saved, self.graph, len(self._first.initial))
 
     def _passes(self, workers: Workers, lp: Method) -> Passes:
         return Passes(self.graph, self._problems, self._learnt.cuts, workers, lp)
@@ -190,7 +188,9 @@ class Model:
         if lp not in get_args(Method):
             raise ModelError(f"lp is one of {', '.join(get_args(Method))}, not {lp!r}.")
         if self._learnt.log and risk not in (None, self._learnt.risk):
-            raise ModelError(f"The cuts so far are for {self._learnt.risk}. Build a new Model for another risk measure.")
+            raise ModelError(
+                f"The cuts so far are for {self._learnt.risk}. Build a new Model for another risk measure."
+            )
 
     def _checked(self, given: Paths, count: int, steps: int) -> Paths:
         regimes = np.asarray(given.regimes, np.int64)
@@ -204,6 +204,15 @@ class Model:
         if exogenous is not None and (exogenous.shape != shape or not np.isfinite(exogenous).all()):
             raise ModelError(f"The paths need finite exogenous values of shape {shape}, not {exogenous.shape}.")
         return Paths(regimes, exogenous)
+
+
+def snapshot(model: Model) -> stored.Packed:
+    """What training has learnt, for a checkpoint."""
+    return stored.pack_learnt(model._learnt)
+
+
+def restore(model: Model, saved: Archive) -> None:
+    model._learnt = stored.unpack_learnt(saved, model.graph, len(model._first.initial))
 
 
 def _compile(build: Callable[[int, int], Stage], graph: Graph) -> Problems:
@@ -222,7 +231,9 @@ def _compile(build: Callable[[int, int], Stage], graph: Graph) -> Problems:
         except ModelError as error:
             raise ModelError(f"Stage {t}, regime {regime}: {error}") from None
 
-    return [{int(j): problem_at(t, int(j)) for j in np.flatnonzero(regimes)} for t, regimes in enumerate(graph.reachable)]
+    return [
+        {int(j): problem_at(t, int(j)) for j in np.flatnonzero(regimes)} for t, regimes in enumerate(graph.reachable)
+    ]
 
 
 def _check_alike(problems: Problems, first: StageProblem) -> None:
@@ -231,7 +242,9 @@ def _check_alike(problems: Problems, first: StageProblem) -> None:
         for regime, problem in stage.items():
             place = f"Stage {t}, regime {regime}"
             if problem.inputs != first.inputs or len(problem.states) != len(first.states):
-                raise ModelError(f"{place} takes in {problem.inputs}, but the first stage {first.inputs}. Mark them alike.")
+                raise ModelError(
+                    f"{place} takes in {problem.inputs}, but the first stage {first.inputs}. Mark them alike."
+                )
             if problem.sense != first.sense:
                 raise ModelError(f"{place} and the first stage differ in sense. All must minimise, or all maximise.")
             if t == 0 and not np.array_equal(problem.initial, first.initial):

@@ -62,7 +62,9 @@ class _Task(NamedTuple):
 class Passes:
     """Runs passes over a model's stages, adding to its cuts. `counts` holds LPs by status."""
 
-    def __init__(self, graph: Graph, problems: Problems, cuts: list[StageCuts], workers: Workers, method: Method) -> None:
+    def __init__(
+        self, graph: Graph, problems: Problems, cuts: list[StageCuts], workers: Workers, method: Method
+    ) -> None:
         self.graph, self.problems, self.cuts, self.workers, self.method = graph, problems, cuts, workers, method
         self.initial = next(iter(problems[0].values())).initial
         self.counts = np.zeros(3, np.int64)
@@ -70,7 +72,9 @@ class Passes:
     def start(self, paths: int) -> Position:
         return Position(np.tile(self.initial, (paths, 1)), np.full(paths, -1))
 
-    def forward(self, position: Position, steps: int, rng: np.random.Generator, given: Paths | None = None) -> Iterator[Step]:
+    def forward(
+        self, position: Position, steps: int, rng: np.random.Generator, given: Paths | None = None
+    ) -> Iterator[Step]:
         """Follow the policy for some steps, from the graph's first stage."""
         for step in range(steps):
             regime_draws, outcome_draws = rng.random((2, len(position.regimes)))

@@ -32,7 +32,9 @@ def number_ranges(problems: Iterable[StageProblem]) -> dict[str, tuple[Extreme, 
             places = np.flatnonzero(np.isfinite(numbers) & (numbers != 0))
             if len(places):
                 sizes = np.abs(numbers[places])
-                found.setdefault(kind, []).extend(Extreme(sizes[i], namer, places[i]) for i in (sizes.argmin(), sizes.argmax()))
+                found.setdefault(kind, []).extend(
+                    Extreme(sizes[i], namer, places[i]) for i in (sizes.argmin(), sizes.argmax())
+                )
     return {kind: (min(all_, key=lambda e: e.size), max(all_, key=lambda e: e.size)) for kind, all_ in found.items()}
 
 

@@ -77,5 +77,7 @@ def gather(steps: Sequence[Step], present_values: Floats, sense: int) -> Simulat
 def _merged(names: Mapping[int, Mapping[str, int]]) -> tuple[list[str], dict[int, Ints]]:
     """All the names, and where each problem's own stand among them."""
     places: dict[str, int] = {}
-    own = {key: np.array([places.setdefault(name, len(places)) for name in some], np.int64) for key, some in names.items()}
+    own = {
+        key: np.array([places.setdefault(name, len(places)) for name in some], np.int64) for key, some in names.items()
+    }
     return list(places), own

@@ -65,7 +65,9 @@ class Stage:
         self._noise += zip(members, values.reshape(shape).T, strict=True)
         return self
 
-    def autoregression(self, variables: Any, transition: ArrayLike, shocks: ArrayLike, initial: ArrayLike = 0) -> "Stage":
+    def autoregression(
+        self, variables: Any, transition: ArrayLike, shocks: ArrayLike, initial: ArrayLike = 0
+    ) -> "Stage":
         """`variables` equal `transition` @ their values in the stage before + one row of `shocks`.
 
         No decision moves them, so they stay out of the LP: they only shift right-hand sides and cuts.

@@ -116,7 +116,9 @@ def pack_structure(graph: Graph, problems: Problems) -> Packed:
 def unpack_structure(saved: Archive) -> tuple[Graph, Problems]:
     stored = saved.meta["graph"]
     transitions = tuple(np.array(matrix, float) for matrix in stored["transitions"])
-    graph = Graph(np.array(stored["initial"], float), transitions, np.array(stored["discounts"], float), stored["is_cyclic"])
+    graph = Graph(
+        np.array(stored["initial"], float), transitions, np.array(stored["discounts"], float), stored["is_cyclic"]
+    )
     distinct = [unpack_problem(saved, meta, f"problem.{n}") for n, meta in enumerate(saved.meta["problems"])]
     layout = zip(graph.reachable, saved.meta["layout"], strict=True)
     return graph, [

@@ -26,7 +26,12 @@ class Brazil:
         def read(name, sep=","):
             return pd.read_csv(folder / f"{name}.csv", index_col=0, sep=sep)
 
-        hydro, deficit, limits, tolls = read("hydro"), read("deficit"), read("exchange").values, read("exchange_cost").values
+        hydro, deficit, limits, tolls = (
+            read("hydro"),
+            read("deficit"),
+            read("exchange").values,
+            read("exchange_cost").values,
+        )
         self.max_storage, _, self.max_hydro = hydro.UB.values.reshape(3, 4).tolist()
         self.initial_storage, self.first_inflow, _ = hydro.INITIAL.values.reshape(3, 4).tolist()
         self.history = pd.concat([read(f"hist_{i}", ";") for i in range(4)], axis=1).dropna().values.reshape(-1, 4, 12)
@@ -50,7 +55,10 @@ class Brazil:
         m.source = pyo.Var(range(len(self.sources)), bounds=lambda _, n: self.sources[n][1:3])
         m.line = pyo.Var(range(len(self.lines)), bounds=lambda _, n: (0, self.lines[n][2]))
         m.inflow = pyo.Param(reservoirs, mutable=True, initialize=0.0)
-        sources, lines = list(zip(m.source.values(), self.sources, strict=True)), list(zip(m.line.values(), self.lines, strict=True))
+        sources, lines = (
+            list(zip(m.source.values(), self.sources, strict=True)),
+            list(zip(m.line.values(), self.lines, strict=True)),
+        )
 
         @m.Constraint(reservoirs)
         def water(m, i):
@@ -75,7 +83,9 @@ class Brazil:
 def main(stages=60, openings=20, iterations=20, paths=10, threads=1):
     brazil = Brazil(Path(os.environ["SDDP_HMM_DATA"]) / "brazil4")
     began = time.perf_counter()
-    training = brazil.model(stages, openings).train(IterationLimit(iterations), paths=paths, threads=threads, quiet=True)
+    training = brazil.model(stages, openings).train(
+        IterationLimit(iterations), paths=paths, threads=threads, quiet=True
+    )
     seconds = time.perf_counter() - began
     print(json.dumps({"bound": training.bound, "seconds": seconds, "lp_solves": training.log[-1].lp_solves}))
 

@@ -54,7 +54,9 @@ def valley(noise, chain):
         m.spill, m.weight = pyo.Var(dams, bounds=(0, None)), pyo.Var(dams, points, bounds=(0, None))
         out = [m.spill[i] + sum(f * m.weight[i, k] for k, f in enumerate((50, 60, 70))) for i in dams]
         m.mix = pyo.Constraint(dams, rule=lambda m, i: sum(m.weight[i, :]) <= 1)
-        m.water = pyo.Constraint(dams, rule=lambda m, i: m.storage[i] == m.before[i] + m.caught[i] - out[i] + i * out[0])
+        m.water = pyo.Constraint(
+            dams, rule=lambda m, i: m.storage[i] == m.before[i] + m.caught[i] - out[i] + i * out[0]
+        )
         energy = sum(e * m.weight[i, k] for i in dams for k, e in enumerate((55, 65, 70)))
         price = [[1], [2, 1], [3, 4, 0]][t][regime]
         m.profit = pyo.Objective(expr=price * energy - 1000 * sum(m.spill.values()), sense=pyo.maximize)

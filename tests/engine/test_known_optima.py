@@ -27,7 +27,9 @@ both_paths = pytest.mark.parametrize("lp", ["batch", "highs"])
 @pytest.mark.parametrize("name", FINITE)
 def test_training_reaches_the_optimum(name, lp):
     build, risk, optimum = FINITE[name]
-    training = build().train([Converged(1e-9, 10), IterationLimit(100)], paths=10, risk=risk, lp=lp, threads=1, quiet=True)
+    training = build().train(
+        [Converged(1e-9, 10), IterationLimit(100)], paths=10, risk=risk, lp=lp, threads=1, quiet=True
+    )
     assert training.bound == pytest.approx(optimum, rel=1e-6)
 
 

@@ -3,9 +3,20 @@
 import numpy as np
 
 from sddp_hmm.common.arrays import Floats
+from sddp_hmm.common.compiled import entry, kernel
 from sddp_hmm.engine.lp.acceptance import is_optimal, read_answer
-from sddp_hmm.engine.lp.compiled import add_multiple, copy, dot, entry, fill, kernel
-from sddp_hmm.engine.lp.program import ACCEPTED, RESTARTED, UNPROVEN, Batch, Cuts, Program, Solutions, Sparse, Variations
+from sddp_hmm.engine.lp.dense import add_multiple, copy, dot, fill
+from sddp_hmm.engine.lp.program import (
+    ACCEPTED,
+    RESTARTED,
+    UNPROVEN,
+    Batch,
+    Cuts,
+    Program,
+    Solutions,
+    Sparse,
+    Variations,
+)
 from sddp_hmm.engine.lp.simplex import optimise
 from sddp_hmm.engine.lp.tableau import Tableau, move_bounds, new_tableau, reset
 

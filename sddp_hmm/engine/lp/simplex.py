@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from sddp_hmm.engine.lp.compiled import dot, highest, kernel
+from sddp_hmm.common.compiled import kernel
+from sddp_hmm.engine.lp.dense import dot, highest
 from sddp_hmm.engine.lp.program import Cuts, Program
 from sddp_hmm.engine.lp.tableau import FAR, Tableau, load_cut, move_nonbasic, pivot, value_of
 

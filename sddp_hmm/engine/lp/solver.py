@@ -5,8 +5,8 @@ from typing import Literal
 import numpy as np
 
 from sddp_hmm.common.arrays import Ints
+from sddp_hmm.common.compiled import is_uncompiled
 from sddp_hmm.common.progress import Progress
-from sddp_hmm.engine.lp.compiled import is_uncompiled
 from sddp_hmm.engine.lp.batch import solve_batch, solve_variations
 from sddp_hmm.engine.lp.program import (
     ACCEPTED,
@@ -88,3 +88,4 @@ def _solve_variation_with_highs(
         StageSolver(own, cuts, variations.weights[b]).solve(variations.shifts[b], levels, solutions, b)
     except NoOptimum:
         solutions.value[b] = np.inf
+        solutions.primal[b] = solutions.dual[b] = solutions.future_slopes[b] = 0.0

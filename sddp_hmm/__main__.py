@@ -1,0 +1,20 @@
+"""python -m sddp_hmm COMMAND"""
+
+from sddp_hmm.common.cli import make_app, run_app
+from sddp_hmm.study import commands
+from sddp_hmm.study.fit import fit_command
+
+app = make_app("Operate reservoirs under uncertain inflows, by SDDP with hidden-Markov climate regimes.")
+app.command()(commands.new)
+app.command()(commands.check)
+app.command("fit")(fit_command)
+app.command()(commands.solve)
+app.command()(commands.simulate)
+
+
+def main() -> None:
+    run_app(app, "sddp-hmm")
+
+
+if __name__ == "__main__":
+    main()

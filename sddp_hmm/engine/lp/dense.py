@@ -1,0 +1,47 @@
+"""The dense loops that the kernels share."""
+
+from sddp_hmm.common.arrays import Floats
+from sddp_hmm.common.compiled import kernel
+
+
+@kernel
+def add_multiple(target: Floats, factor: float, source: Floats) -> None:
+    for i in range(len(target)):
+        target[i] += factor * source[i]
+
+
+@kernel
+def dot(left: Floats, right: Floats) -> float:
+    total = 0.0
+    for i in range(len(left)):
+        total += left[i] * right[i]
+    return total
+
+
+@kernel
+def fill(target: Floats, value: float) -> None:
+    for i in range(len(target)):
+        target[i] = value
+
+
+@kernel
+def copy(target: Floats, source: Floats) -> None:
+    for i in range(len(target)):
+        target[i] = source[i]
+
+
+@kernel
+def highest(
+    intercepts: Floats, slopes: Floats, point: Floats, first: int, stop: int, scratch: Floats
+) -> tuple[int, float]:
+    """Which of the planes `first` to `stop` is highest at a point, and its height. `slopes` is [coordinate, plane]."""
+    heights = scratch[first:stop]
+    copy(heights, intercepts[first:stop])
+    for i in range(len(point)):
+        add_multiple(heights, point[i], slopes[i, first:stop])
+    best = 0
+    top = heights[0]
+    for c in range(len(heights)):
+        if heights[c] > top:
+            best, top = c, heights[c]
+    return first + best, top

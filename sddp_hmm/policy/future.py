@@ -1,0 +1,52 @@
+"""The future value of one season's end state, as cuts by regime."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sddp_hmm.common.arrays import Floats, Ints
+from sddp_hmm.engine.lp.program import Cuts
+
+BLOCK = 2_000_000  # cuts × states evaluated at a time
+
+
+@dataclass(frozen=True, eq=False)
+class FutureValue:
+    """In regime j, the least of rows `first[j]` to `first[j + 1]` of `planes` · (1, storages, hydrological state).
+
+    It is in the currency of the step that has just ended, with storages in hm³. A regime with no cuts is worth 0.
+    """
+
+    planes: Floats
+    first: Ints
+    reservoirs: int
+
+    @classmethod
+    def from_regimes(cls, cuts: list[tuple[Floats, Floats]], reservoirs: int) -> "FutureValue":
+        planes = [np.column_stack([intercepts, slopes]) for intercepts, slopes in cuts]
+        return cls(np.vstack(planes), np.cumsum([0, *map(len, planes)]), reservoirs)
+
+    @cached_property
+    def costs(self) -> Cuts:
+        """As the solvers take them."""
+        return Cuts(-self.planes[:, 0], np.ascontiguousarray(-self.planes[:, 1:].T), self.first)
+
+    def in_storage(self, regime: int, state: Floats) -> tuple[Floats, Floats]:
+        """One regime's intercepts [cut] and slopes [cut, reservoir] at a hydrological state."""
+        planes = self.planes[self.first[regime] : self.first[regime + 1]]
+        return planes[:, 0] + planes[:, 1 + self.reservoirs :] @ state, planes[:, 1 : 1 + self.reservoirs]
+
+    def at(self, storage: Floats, belief: Floats, states: Floats) -> tuple[Floats, Floats]:
+        """Values [point] and slopes [point, reservoir] at `storage`, for one belief and `states` [regime, state]."""
+        values, gradients = np.zeros(len(storage)), np.zeros(storage.shape)
+        for regime in np.flatnonzero((belief > 0) & (np.diff(self.first) > 0)):
+            intercepts, slopes = self.in_storage(regime, states[regime])
+            size = max(BLOCK // len(intercepts), 1)
+            for start in range(0, len(storage), size):
+                block = slice(start, start + size)
+                heights = storage[block] @ slopes.T + intercepts
+                lowest = heights.argmin(axis=1)
+                values[block] += belief[regime] * heights[np.arange(len(lowest)), lowest]
+                gradients[block] += belief[regime] * slopes[lowest]
+        return values, gradients

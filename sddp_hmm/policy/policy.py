@@ -1,0 +1,180 @@
+"""The policy as users hold it."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sddp_hmm.basin.physics import Flows
+from sddp_hmm.common.arrays import Floats
+from sddp_hmm.common.errors import InputError, Problem
+from sddp_hmm.common.units import Units
+from sddp_hmm.policy import arguments
+from sddp_hmm.policy.arguments import Belief, Named
+from sddp_hmm.policy.core import Core
+from sddp_hmm.policy.operating import Operator
+from sddp_hmm.policy.results import Decision, Simulation, named
+from sddp_hmm.policy.stored import load_core, save_core
+
+MOST_FIGURES = 50_000_000  # records × steps × nodes in one call: about 5 GB of results
+
+
+class Policy:
+    """A trained operating policy. Volumes go in and come out in the case's volume unit, by name.
+
+    Each method takes `month=` (1 to 12) or, for a weekly policy, `week=` (1 to 52).
+    """
+
+    def __init__(self, core: Core) -> None:
+        self._core = core
+
+    @classmethod
+    def load(cls, path: str | Path) -> "Policy":
+        """Read the policy.npz that `solve` wrote. Nothing else is needed."""
+        return cls(load_core(path))
+
+    def save(self, path: str | Path) -> None:
+        save_core(self._core, path)
+
+    def __repr__(self) -> str:
+        return f"<Policy for {self.name!r}: reservoirs {', '.join(self.reservoirs)}; volumes in {self.units.volume}>"
+
+    @property
+    def name(self) -> str:
+        return self._core.basin.name
+
+    @property
+    def units(self) -> Units:
+        return self._core.units
+
+    @property
+    def periods(self) -> int:
+        """Steps in a year: 12 or 52."""
+        return self._core.basin.periods
+
+    @property
+    def nodes(self) -> tuple[str, ...]:
+        """Upstream first."""
+        return self._core.node_names
+
+    @property
+    def reservoirs(self) -> tuple[str, ...]:
+        return self._core.reservoir_names
+
+    @property
+    def sites(self) -> tuple[str, ...]:
+        """The nodes that have a local inflow."""
+        return self._core.inflows.sites
+
+    @property
+    def regimes(self) -> tuple[str, ...]:
+        """From dry to wet."""
+        return self._core.inflows.regime_names
+
+    def decide(
+        self,
+        month: int | None = None,
+        *,
+        storage: Named,
+        inflow: Named,
+        week: int | None = None,
+        earlier: Named | None = None,
+        regime: str | None = None,
+        belief: Belief | None = None,
+    ) -> Decision:
+        """Decide a step from its opening `storage` and its local `inflow`.
+
+        `earlier` gives each site's flows in the steps just before, the oldest first; without it they were normal.
+        The flows tell the regime, unless `regime` names it or `belief` gives each one's chance.
+        """
+        return self.operator(month, week=week, earlier=earlier).step(inflow, storage, regime=regime, belief=belief)
+
+    def operator(
+        self,
+        month: int | None = None,
+        *,
+        week: int | None = None,
+        storage: Named | None = None,
+        earlier: Named | None = None,
+    ) -> Operator:
+        """An operator whose first step is this month, from `storage` or else from the case's initial storages."""
+        core, season = self._core, arguments.season_of(self._core, month, week)
+        start = arguments.single(core.initial if storage is None else arguments.storages(core, storage), "storage")
+        return Operator(core, season, start, arguments.known_before(core, season, earlier))
+
+    def future_value(
+        self, month: int | None = None, *, storage: Named, week: int | None = None, **outlook: Any
+    ) -> Floats:
+        """The expected benefit after a step that ends with `storage`, numbers or arrays, in that step's currency.
+
+        Takes `regime`, `belief`, `inflow` and `earlier` as `decide` does. Without flows each regime is at its mean,
+        and without a regime or a belief they are weighted by their long-run shares. Differences matter, not levels.
+        """
+        return self._future(month, week, storage, **outlook)[0]
+
+    def water_value(
+        self, month: int | None = None, *, storage: Named, week: int | None = None, **outlook: Any
+    ) -> dict[str, Floats]:
+        """By reservoir, the slope of `future_value` in its storage."""
+        slopes = self._future(month, week, storage, **outlook)[1]
+        return dict(zip(self.reservoirs, np.moveaxis(slopes * self.units.volume.factor, -1, 0), strict=True))
+
+    def _future(
+        self,
+        month: int | None,
+        week: int | None,
+        storage: Named,
+        inflow: Named | None = None,
+        earlier: Named | None = None,
+        regime: str | None = None,
+        belief: Belief | None = None,
+    ) -> tuple[Floats, Floats]:
+        core, season = self._core, arguments.season_of(self._core, month, week)
+        ends, known = (
+            arguments.storages(core, storage),
+            arguments.outlook(core, season, inflow, earlier, regime, belief),
+        )
+        values, slopes = core.futures[season].at(
+            ends.reshape(int(np.prod(ends.shape[:-1])), len(self.reservoirs)), *known
+        )
+        return values.reshape(ends.shape[:-1])[()], slopes.reshape(ends.shape)
+
+    def simulate(
+        self,
+        inflows: Named,
+        month: int | None = None,
+        *,
+        week: int | None = None,
+        storage: Named | None = None,
+        threads: int | None = None,
+    ) -> Simulation:
+        """Operate along `inflows`, [step] or [record, step] for each site, which begin in the month given."""
+        core, season = self._core, arguments.season_of(self._core, month, week)
+        flows = arguments.inflows(core, inflows, "inflows")
+        start = core.initial if storage is None else arguments.storages(core, storage)
+        if flows.ndim not in (2, 3) or not flows.size or start.shape[:-1] not in ((), flows.shape[:-2]):
+            remedy = "Give each site's flows as [step] or [record, step], and each storage as a number or [record]."
+            raise InputError(Problem(f"The flows have the shape {flows.shape[:-1]}", remedy, place="inflows"))
+        self._check_size(flows.size // len(self.sites))
+        replay = core.replay(flows.reshape(-1, *flows.shape[-2:]), season, start, threads=threads)
+        pick = 0 if flows.ndim == 2 else slice(None)
+        made = Flows(*(values[pick] for values in replay.flows))
+        parts = named(core, made, replay.water_value[pick], replay.marginal_value[pick], replay.belief[pick])
+        return Simulation(**parts, benefit=replay.earnings.benefit[pick])
+
+    def sample(self, years: int, records: int = 1, *, seed: int = 0) -> dict[str, Floats]:
+        """Synthetic local inflows [record, step] by site, from the fitted model. They begin in January."""
+        if years < 1 or records < 1:
+            raise InputError(
+                Problem(f"Cannot draw {records} records of {years} years", "Ask for at least one of each.")
+            )
+        self._check_size(records * years * self.periods)
+        flows, _ = self._core.inflows.sample(records, years * self.periods, seed)
+        return dict(zip(self.sites, np.moveaxis(flows / self.units.volume.factor, -1, 0), strict=True))
+
+    def _check_size(self, steps: int) -> None:
+        if steps * len(self.nodes) > MOST_FIGURES:
+            most = MOST_FIGURES // len(self.nodes)
+            raise InputError(
+                Problem(f"{steps:,} steps are too many for one call", f"Split them into calls of {most:,}.")
+            )

@@ -1,0 +1,65 @@
+"""What a policy hands back, by name and in the case's units."""
+
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from sddp_hmm.basin.physics import Flows
+from sddp_hmm.common.arrays import Floats
+from sddp_hmm.policy.core import Core
+
+Figure = TypeVar("Figure")
+
+
+@dataclass(frozen=True)
+class Results(Generic[Figure]):
+    """Volumes are per step in the case's unit, `energy` is MWh, and values are currency per volume unit.
+
+    Dictionaries are by node. `storage` (at the step's end) and `water_value` have the reservoirs only, `supplied`
+    is by node and then by demand, and `belief` is by regime.
+    """
+
+    storage: dict[str, Figure]
+    turbined: dict[str, Figure]
+    spill: dict[str, Figure]
+    withdrawn: dict[str, Figure]
+    returned: dict[str, Figure]
+    evaporation: dict[str, Figure]
+    unmet_loss: dict[str, Figure]
+    energy: dict[str, Figure]
+    water_value: dict[str, Figure]
+    marginal_value: dict[str, Figure]
+    supplied: dict[str, dict[str, Figure]]
+    belief: dict[str, Figure]
+    benefit: Figure
+
+
+class Decision(Results[float]):
+    """One step's decision."""
+
+
+class Simulation(Results[Floats]):
+    """Decisions along records, as arrays of the inflows' shape: [step] or [record, step]."""
+
+
+def named(core: Core, flows: Flows, water_value: Floats, marginal_value: Floats, belief: Floats) -> dict[str, Any]:
+    """Arrays [..., node] as dictionaries of arrays [...], or of plain numbers."""
+    factor, nodes = core.units.volume.factor, core.node_names
+
+    def by(names: Any, values: Floats) -> dict[str, Any]:
+        return dict(zip(names, values.tolist() if values.ndim == 1 else np.moveaxis(values, -1, 0), strict=True))
+
+    supplied: dict[str, dict[str, Any]] = {}
+    for (node, demand), volume in by(core.demand_names, flows.withdrawn / factor).items():
+        supplied.setdefault(node, {})[demand] = volume
+    volumes = ("turbined", "spill", "returned", "evaporation", "unmet_loss")
+    return {name: by(nodes, getattr(flows, name) / factor) for name in volumes} | {
+        "storage": by(core.reservoir_names, flows.storage[..., core.stored] / factor),
+        "withdrawn": by(nodes, flows.withdrawn @ core.demand_nodes / factor),
+        "energy": by(nodes, flows.energy),
+        "water_value": by(core.reservoir_names, water_value * factor),
+        "marginal_value": by(nodes, marginal_value * factor),
+        "supplied": supplied,
+        "belief": by(core.inflows.regime_names, belief),
+    }

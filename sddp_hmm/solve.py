@@ -1,0 +1,9 @@
+"""python -m sddp_hmm.solve CASE"""
+
+from sddp_hmm.common.cli import make_app, run_app
+from sddp_hmm.study.commands import solve
+
+if __name__ == "__main__":
+    app = make_app("Train an operating policy for a basin.")
+    app.command()(solve)
+    run_app(app, "python -m sddp_hmm.solve")

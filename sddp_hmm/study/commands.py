@@ -1,0 +1,76 @@
+"""The commands' arguments. Their imports are lazy, so that `--help` stays quick."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sddp_hmm.common import cli
+
+
+class Solver(StrEnum):
+    AUTO = "auto"
+    HIGHS = "highs"
+
+
+Lp = Annotated[Solver, typer.Option("--lp", help="auto takes the batch solver wherever it is the faster.")]
+PolicyFile = Annotated[Path, typer.Argument(metavar="POLICY", help="The policy.npz that solve wrote.")]
+
+
+def solve(
+    case: cli.Case,
+    inflows: cli.Inflows = None,
+    out: cli.Out = None,
+    seed: cli.Seed = 0,
+    threads: cli.Threads = None,
+    lp: Lp = Solver.AUTO,
+    quiet: cli.Quiet = False,
+    resume: cli.Resume = False,
+    overrides: cli.Set = None,
+) -> None:
+    """Fit the inflow model, train a policy, replay the record and write the results."""
+    from sddp_hmm.basin.case import load_case
+
+    loaded = load_case(case, overrides or (), inflows)  # first, so that a fault is reported before the slow imports
+
+    from sddp_hmm.common.progress import Progress
+    from sddp_hmm.common.runs import default_folder
+    from sddp_hmm.study.solving import solve_case
+    from sddp_hmm.study.training import Options
+
+    options = Options(seed, threads, "highs" if lp is Solver.HIGHS else "auto", Progress(quiet))
+    solve_case(loaded, out or default_folder(case), options, resume)
+
+
+def simulate(
+    policy: PolicyFile,
+    inflows: Annotated[Path, typer.Option("--inflows", metavar="FILE", help="The record to run along.")],
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The default is simulate/ beside the policy.")] = None,
+    seed: cli.Seed = 0,
+    threads: cli.Threads = None,
+    quiet: cli.Quiet = False,
+    overrides: cli.Set = None,
+) -> None:
+    """Run a saved policy along another record. Nothing in it is random, and it takes one thread."""
+    from sddp_hmm.common.progress import Progress
+    from sddp_hmm.study.solving import simulate_policy
+
+    simulate_policy(policy, inflows, out or policy.parent / "simulate", overrides or (), Progress(quiet))
+
+
+def check(case: cli.Case, inflows: cli.Inflows = None, quiet: cli.Quiet = False, overrides: cli.Set = None) -> None:
+    """Validate a case without solving it, and print its network and what was read."""
+    from sddp_hmm.study.check import run_check
+
+    run_check(case, overrides, inflows)
+
+
+def new(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write the case.")],
+    source: Annotated[str | None, typer.Option("--from", metavar="NAME", help="Copy this bundled case.")] = None,
+) -> None:
+    """Write a commented starter case, or a copy of a bundled one."""
+    from sddp_hmm.study.new import run_new
+
+    run_new(folder, source)

@@ -1,0 +1,171 @@
+"""A policy run along one record: its result tables, its yearly figures and its warnings."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sddp_hmm.basin.physics import Flows
+from sddp_hmm.common.arrays import Floats, Ints
+from sddp_hmm.common.calendar import step_name
+from sddp_hmm.common.record import Record
+from sddp_hmm.common.tables import FILL_METHODS, describe_gaps, fill_gaps
+from sddp_hmm.common.text import number
+from sddp_hmm.policy.core import Core, Replay
+
+MET = 1e-6  # a demand that is short by less than this share is met
+
+
+def without_gaps(record: Record) -> Record:
+    return fill_gaps(record, "seasonal") if np.isnan(record.values).any() else record
+
+
+@dataclass(frozen=True)
+class Supply:
+    """After Hashimoto, Stedinger and Loucks (1982), over the steps in which there is a demand.
+
+    `reliability` is the share of steps met in full, `resilience` the chance that a failed step is followed by a met
+    one, `vulnerability` the mean over failures of their worst shortfall as a share of demand, and `delivered` the
+    share of the volume. Resilience and vulnerability are NaN where nothing failed.
+    """
+
+    reliability: float
+    resilience: float
+    vulnerability: float
+    delivered: float
+
+
+def supply_of(demand: Floats, supplied: Floats) -> Supply:
+    demand, supplied = demand[demand > 0], supplied[demand > 0]
+    if not len(demand):
+        return Supply(1.0, np.nan, np.nan, 1.0)
+    shortfall, delivered = 1 - supplied / demand, float(supplied.sum() / demand.sum())
+    failed = shortfall > MET
+    if not failed.any():
+        return Supply(1.0, np.nan, np.nan, delivered)
+    starts = np.flatnonzero(failed & ~np.append(False, failed[:-1]))
+    recovered = (failed[:-1] & ~failed[1:]).sum() / max(failed[:-1].sum(), 1)
+    return Supply(
+        float(1 - failed.mean()), float(recovered), float(np.maximum.reduceat(shortfall, starts).mean()), delivered
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """The replay of a single record, which may have had gaps. Arrays are [step, ...] in working units."""
+
+    core: Core
+    record: Record
+    replay: Replay
+    year_start: int
+
+    @cached_property
+    def flows(self) -> Flows:
+        return Flows(*(values[0] for values in self.replay.flows))
+
+    @property
+    def benefit(self) -> Floats:
+        return self.replay.earnings.benefit[0]
+
+    @cached_property
+    def whole_years(self) -> Ints:
+        years, counts = np.unique(self.record.years(self.year_start), return_counts=True)
+        return years[counts == self.record.periods]
+
+    def yearly(self, values: Floats) -> Floats:
+        """Sums [year, ...] over the whole years."""
+        inside = np.isin(self.record.years(self.year_start), self.whole_years)
+        return values[inside].reshape(len(self.whole_years), self.record.periods, *values.shape[1:]).sum(axis=1)
+
+    def per_year(self, values: Floats) -> Any:
+        """The mean over the whole record, as a yearly figure."""
+        return values.mean(axis=0) * self.record.periods
+
+    @cached_property
+    def supplies(self) -> dict[tuple[str, str], Supply]:
+        demands = self.core.accounts.demands[self.replay.seasons]
+        return {
+            key: supply_of(demands[:, d], self.flows.withdrawn[:, d]) for d, key in enumerate(self.core.demand_names)
+        }
+
+    def tables(self) -> dict[str, Any]:
+        return {"simulation.csv": self._simulation()} | ({"demands.csv": self._demands()} if self.supplies else {})
+
+    def _simulation(self) -> dict[str, Any]:
+        core, flows, replay, nodes = self.core, self.flows, self.replay, len(self.core.node_names)
+        factor, water_value = core.units.volume.factor, np.full(flows.storage.shape, np.nan)
+        water_value[:, core.stored] = replay.water_value[0]
+        volumes = {"inflow": replay.inflow[0], **flows._asdict(), "withdrawn": flows.withdrawn @ core.demand_nodes}
+        del volumes["energy"]
+        return {
+            "date": np.repeat(self.record.dates, nodes),
+            "node": np.tile(core.node_names, len(self.record)),
+            "regime": np.repeat(np.array(core.inflows.regime_names)[replay.belief[0].argmax(axis=1)], nodes),
+            **{core.units.column(name): values.ravel() / factor for name, values in volumes.items()},
+            "energy_mwh": flows.energy.ravel(),
+            "water_value": water_value.ravel() * factor,
+            "marginal_value": replay.marginal_value[0].ravel() * factor,
+        }
+
+    def _demands(self) -> dict[str, Any]:
+        core, units = self.core, self.core.units
+        nodes, names = zip(*core.demand_names, strict=True)
+        return {
+            "date": np.repeat(self.record.dates, len(names)),
+            "node": np.tile(nodes, len(self.record)),
+            "demand": np.tile(names, len(self.record)),
+            units.column("wanted"): core.accounts.demands[self.replay.seasons].ravel() / units.volume.factor,
+            units.column("withdrawn"): self.flows.withdrawn.ravel() / units.volume.factor,
+        }
+
+    def summary(self) -> dict[str, Any]:
+        """Totals over the record."""
+        flows, units, earnings = self.flows, self.core.units, self.replay.earnings
+        volumes = {name: getattr(flows, name).sum() for name in ("spill", "withdrawn", "evaporation", "unmet_loss")}
+        volumes["storage_change"] = flows.storage[-1].sum() - self.replay.initial.sum()
+        return {
+            "first": self.record.dates[0],
+            "last": self.record.dates[-1],
+            "steps": len(self.record),
+            "benefit": self.benefit.sum(),
+            "energy_sales": earnings.energy.sum(),
+            "supply_value": earnings.supply.sum(),
+            "penalties": earnings.penalties.sum(),
+            "energy_mwh": flows.energy.sum(),
+            **{units.column(name): volume / units.volume.factor for name, volume in volumes.items()},
+            "demands": [
+                {"node": node, "demand": name, **vars(supply)} for (node, name), supply in self.supplies.items()
+            ],
+        }
+
+    def warnings(self) -> list[str]:
+        return [*self._gap_warning(), *self._loss_warning()]
+
+    def _gap_warning(self) -> list[str]:
+        gaps = describe_gaps(self.record)
+        return (
+            [f"The replay needs every flow, so gaps were filled ({'; '.join(gaps)}). {FILL_METHODS['seasonal']}"]
+            if gaps
+            else []
+        )
+
+    def _loss_warning(self) -> list[str]:
+        unmet, unit = self.flows.unmet_loss, self.core.units.volume
+        if not unmet.any():
+            return []
+        places = [
+            f"{name} {number(volume / unit.factor, 2)} {unit}"
+            for name, volume in zip(self.core.node_names, unmet.sum(axis=0), strict=True)
+            if volume
+        ]
+        return [
+            f"In {unmet.any(axis=1).sum()} of {len(unmet):,} {step_name(self.record.periods)}s, a negative inflow or "
+            f"evaporation exceeded the water at hand (unmet_loss in all: {', '.join(places)}). Marginal and water "
+            "values in those steps, at and above those nodes, hold an artificial cost and not a real one."
+        ]
+
+
+def replay_record(core: Core, record: Record, year_start: int, hindsight: bool = False) -> History:
+    replay = core.replay(without_gaps(record).values[None], int(record.seasons[0]), hindsight=hindsight)
+    return History(core, record, replay, year_start)

@@ -1,0 +1,84 @@
+"""What `solve` and `simulate` found, in sentences and on screen."""
+
+from sddp_hmm.common.cli import say, say_table
+from sddp_hmm.common.report import Table
+from sddp_hmm.common.text import amount, number
+from sddp_hmm.engine import Training
+from sddp_hmm.study.replay import History
+
+ENDINGS = {
+    "converged": "converged after",
+    "max_iterations": "reached its limit of",
+    "time_limit": "ran out of time after",
+    "interrupted": "was interrupted after",
+}
+
+
+def training_sentences(training: Training, currency: str) -> str:
+    last = training.log[-1]
+    spread = f" ± {amount(last.half_width)}" if last.half_width < float("inf") else ""
+    ending = f"Training {ENDINGS[training.stop_reason]} {last.iteration} iterations ({last.lp_solves:,} LPs in {last.seconds:.1f} s)."
+    if last.comparable:
+        return (
+            f"{ending} With the regime known, no policy can expect more than {amount(last.bound, currency)}, "
+            f"discounted; this one made {amount(last.simulated)}{spread} in simulation."
+        )
+    return (
+        f"{ending} The risk-adjusted benefit is at most {amount(last.bound, currency)}, discounted. The plain mean in "
+        f"simulation, {amount(last.simulated)}{spread}, is another quantity and does not test that bound."
+    )
+
+
+def replay_sentences(history: History) -> str:
+    dates, flows, currency = history.record.dates, history.flows, history.core.units.currency
+    text = f"Replayed from {dates[0]} to {dates[-1]}, the policy earns {amount(history.per_year(history.benefit), currency)} a year"
+    if history.core.basin.plants:
+        text += f" and generates {number(history.per_year(flows.energy).sum() / 1e3)} GWh a year"
+    if (wanted := history.core.accounts.demands[history.replay.seasons].sum()) > 0:
+        text += f". It delivers {flows.withdrawn.sum() / wanted:.1%} of the water demanded"
+    return f"{text}."
+
+
+def node_table(history: History) -> Table | None:
+    core, flows, unit = history.core, history.flows, history.core.units.volume
+    water_values = dict(
+        zip(core.reservoir_names, history.replay.water_value[0].mean(axis=0) * unit.factor, strict=True)
+    )
+    rows = []
+    for n, node in enumerate(core.basin.nodes):
+        storage = flows.storage[:, n] / unit.factor
+        stored = (storage.mean(), storage.min(), water_values[node.name]) if node.reservoir else (None,) * 3
+        made = history.per_year(flows.energy[:, n]) / 1e3, history.per_year(flows.spill[:, n]) / unit.factor
+        if node.reservoir or node.plant:
+            rows.append((node.name, *(made if node.plant else (None, None)), *stored))
+    header = (
+        "Node",
+        "GWh/year",
+        f"Spill {unit}/year",
+        f"Mean {unit}",
+        f"Lowest {unit}",
+        f"Water value {core.units.currency}/{unit}",
+    )
+    return Table("Plants and reservoirs", header, rows) if rows else None
+
+
+def demand_table(history: History) -> Table | None:
+    def share(value: float) -> str:
+        return f"{value:.1%}" if value == value else ""
+
+    rows = [
+        (name, node, *map(share, (supply.delivered, supply.reliability, supply.resilience, supply.vulnerability)))
+        for (node, name), supply in history.supplies.items()
+    ]
+    header = ("Demand", "Node", "Delivered", "Reliability", "Resilience", "Vulnerability")
+    caption = (
+        "Reliability is the share of steps met in full. Resilience is the chance that a failed step is followed by a "
+        "met one. Vulnerability is the mean, over failures, of their worst shortfall."
+    )
+    return Table("Demands", header, rows, caption) if rows else None
+
+
+def print_replay(history: History) -> None:
+    say(replay_sentences(history))
+    for table in filter(None, (node_table(history), demand_table(history))):
+        say_table(table.header, table.rows, table.title)

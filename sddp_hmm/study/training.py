@@ -1,0 +1,166 @@
+"""From a case and its inflow model to a trained policy."""
+
+import time
+import warnings
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sddp_hmm.basin.case import Case
+from sddp_hmm.basin.planes import Linearisation, OperatingRange, first_guess, linearise
+from sddp_hmm.common.archive import rebuilding
+from sddp_hmm.common.progress import Progress
+from sddp_hmm.common.record import Record
+from sddp_hmm.common.runs import Run
+from sddp_hmm.engine import (
+    Converged,
+    Iteration,
+    IterationLimit,
+    MeanCVaR,
+    Model,
+    ScalingWarning,
+    Simulation,
+    TimeLimit,
+    Training,
+)
+from sddp_hmm.engine.lp.solver import Method, prepare
+from sddp_hmm.engine.model import restore, snapshot
+from sddp_hmm.engine.stopping import StoppingRule
+from sddp_hmm.hydrology.model import InflowModel
+from sddp_hmm.policy.core import Core
+from sddp_hmm.policy.future import FutureValue
+from sddp_hmm.policy.steps import compile_steps
+from sddp_hmm.study.audit import Audit, audit, training_warnings
+from sddp_hmm.study.formulation import Formulation
+from sddp_hmm.study.replay import without_gaps
+
+PILOTS = 2
+PILOT_SIZE = 8  # openings, paths and iterations
+SAMPLE_PATHS = 100
+SAMPLE_YEARS = 15  # of a steady policy
+SAMPLE_FIGURES = 600_000  # paths × steps × nodes, which sets the sample's memory
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to run, apart from what the case says."""
+
+    seed: int = 0
+    threads: int | None = None
+    lp: Method = "auto"
+    progress: Progress = field(default_factory=lambda: Progress(quiet=True))
+
+
+@dataclass(frozen=True, eq=False)
+class Trained:
+    """`seconds` has the time of the pilots and of building the stages, and that of the training itself."""
+
+    core: Core
+    training: Training
+    audit: Audit
+    warnings: list[str]
+    seconds: dict[str, float]
+
+
+def train_policy(
+    case: Case, inflows: InflowModel, options: Options, record: Record | None = None, run: Run | None = None
+) -> Trained:
+    """Historical paths come from `record`, by default the case's. With a `run`, training resumes and checkpoints."""
+    solve, began = case.settings.solve, time.perf_counter()
+    horizon = None if solve.horizon == "steady" else solve.horizon
+    formulation = Formulation(case.basin, inflows, int(case.record.seasons[0]), horizon, solve.discount_rate)
+    prepare(options.progress)
+    with warnings.catch_warnings(record=True) as caught, options.progress.status("Building the stages"):
+        warnings.simplefilter("always", ScalingWarning)
+        lines = _fit_lines(case, formulation, options)
+        caught.clear()
+        model = formulation.model(lines, inflows.openings(solve.openings, options.seed))
+    seconds = {"build": time.perf_counter() - began}
+    if run and (saved := run.restore()):
+        with rebuilding(run.folder, "checkpoint"):
+            restore(model, saved)
+
+    def after_iteration(_: Iteration) -> bool:
+        if run:
+            run.checkpoint(lambda: snapshot(model))
+        return bool(run and run.stopping())
+
+    history = without_gaps(case.record if record is None else record) if solve.forward == "historical" else None
+    training = model.train(
+        _stopping_rules(case),
+        paths=solve.paths,
+        risk=_risk(case),
+        seed=options.seed,
+        threads=options.threads,
+        lp=options.lp,
+        forward=formulation.historical_paths(history) if history else None,
+        on_iteration=after_iteration,
+        quiet=options.progress.quiet,
+    )
+    seconds["train"] = training.log[-1].seconds
+    checked = audit(formulation, _sample(formulation, model, options))
+    scaling = [str(warning.message) for warning in caught if warning.category is ScalingWarning]
+    found = [*scaling, *training_warnings(case, formulation, training, checked)]
+    return Trained(_core(case, formulation, model, training), training, checked, found, seconds)
+
+
+def _risk(case: Case) -> MeanCVaR:
+    risk = case.settings.solve.risk
+    return MeanCVaR(risk.weight, risk.tail) if risk else MeanCVaR()
+
+
+def _stopping_rules(case: Case) -> list[StoppingRule]:
+    solve = case.settings.solve
+    rules = [Converged(solve.tolerance, min_iterations=solve.min_iterations), IterationLimit(solve.max_iterations)]
+    return [*rules, TimeLimit(solve.time_limit)] if solve.time_limit else [*rules]  # type: ignore[list-item]
+
+
+def _fit_lines(case: Case, formulation: Formulation, options: Options) -> list[Linearisation]:
+    """Fit planes and areas to a guess at the operating range, then to where small pilot policies really go."""
+    basin, solve = case.basin, case.settings.solve
+
+    def fitted(ranges: list[OperatingRange]) -> list[Linearisation]:
+        return [linearise(basin, season, usual, solve.planes == "hull") for season, usual in enumerate(ranges)]
+
+    ranges = first_guess(basin, formulation.inflows.seasonal_mean.mean(axis=0))
+    lines = fitted(ranges)
+    if not lines[0].energy and not any(reservoir.evaporation.any() for reservoir in basin.reservoirs.values()):
+        return lines
+    openings = formulation.inflows.openings(min(solve.openings, PILOT_SIZE), options.seed)
+    for _ in range(PILOTS):
+        pilot = formulation.model(lines, openings)
+        settings = {"risk": _risk(case), "seed": options.seed, "threads": options.threads, "lp": options.lp}
+        pilot.train(IterationLimit(PILOT_SIZE), paths=PILOT_SIZE, quiet=True, **settings)  # type: ignore[arg-type]
+        lines = fitted(formulation.operating_ranges(_sample(formulation, pilot, options), ranges))
+    return lines
+
+
+def _sample(formulation: Formulation, model: Model, options: Options) -> Simulation:
+    steps = formulation.horizon or SAMPLE_YEARS * formulation.basin.periods
+    paths = int(np.clip(SAMPLE_FIGURES // (steps * len(formulation.basin.nodes)), 2, SAMPLE_PATHS))
+    return model.simulate(paths, steps=steps, seed=options.seed, threads=options.threads, lp=options.lp)
+
+
+def _core(case: Case, formulation: Formulation, model: Model, training: Training) -> Core:
+    basin, inflows, kept = case.basin, formulation.inflows, formulation.kept_stages()
+    none = np.empty(0), np.empty((0, len(basin.reservoirs) + inflows.state_size))
+    futures = tuple(
+        FutureValue.from_regimes(
+            [
+                model.cuts(kept[season], regime) if season in kept else none
+                for regime in range(len(inflows.regime_names))
+            ],
+            len(basin.reservoirs),
+        )
+        for season in range(basin.periods)
+    )
+    about = {
+        "reading": case.reading,
+        "assumptions": case.settings.assumptions,
+        "year_start": case.settings.inflows.year_start,
+        "solve": case.settings.solve.model_dump(mode="json"),
+        "bound": training.bound,
+        "iterations": len(training.log),
+        "stop_reason": training.stop_reason,
+    }
+    return Core(basin, case.units, inflows, compile_steps(basin, formulation.artificial), futures, about)
