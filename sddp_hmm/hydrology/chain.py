@@ -45,7 +45,7 @@ class Chain:
     @cached_property
     def stationary(self) -> Floats:
         count = len(self.transition)
-        return np.linalg.solve(np.eye(count) - self.transition.T + 1.0, np.ones(count))
+        return np.linalg.solve(np.eye(count) - self.transition.T + 1.0, np.ones(count)).astype(np.float64)
 
     def log_likelihood(self, signal: Floats) -> Floats:
         """[..., regime] from [..., group]. A NaN is no evidence."""
@@ -58,7 +58,7 @@ class Chain:
         """One step of the filter: [record, regime] from the last step's belief and this step's signal."""
         evidence = self.log_likelihood(signal)
         prior = self.stationary if belief is None else belief @ self.transition
-        weights: Floats = prior * np.exp(evidence - evidence.max(axis=1, keepdims=True))
+        weights = prior * np.exp(evidence - evidence.max(axis=1, keepdims=True))
         return weights / weights.sum(axis=1, keepdims=True)
 
     def decode(self, signals: Floats) -> Ints:

@@ -23,6 +23,7 @@ __all__ = ["Fit", "Structure", "fit_inflows"]
 
 MIN_REACH = 5.0  # standard deviations that an observed anomaly may always take
 LOW_FORECAST = 0.02  # noise leaves the flow positive after all but this share of the record's forecasts
+MIN_TOTAL_SPREAD = 0.05  # of the sites' summed spreads; gains and losses can cancel above a dry outlet
 MIN_ROOM = 0.4  # standard deviations that the noise may always fall
 
 
@@ -127,7 +128,8 @@ def _slow_means(record: Record, members: Floats, decay: float) -> tuple[Floats, 
         return np.empty((record.periods, *members.shape)), np.empty((len(record), 0))
     totals, seasons = record.values @ members.T, record.seasons
     mean, sd = seasonal_moments(totals, seasons, record.periods)
-    gain = ratio(np.full(1, 1 - decay), sd)
+    summed = seasonal_moments(record.values, seasons, record.periods)[1] @ members.T
+    gain = ratio(np.full(1, 1 - decay), np.maximum(sd, MIN_TOTAL_SPREAD * summed))
     gains = np.nan_to_num((totals - mean[seasons]) * gain[seasons])
     return gain[..., None] * members, np.array(list(accumulate(gains, lambda slow, new: decay * slow + new)))
 

@@ -37,13 +37,15 @@ def condense(sample: Floats, weights: Floats, count: int, rng: np.random.Generat
     total = sample @ weights
     usual = ratio(total @ sample, total @ total)
     departures = sample - np.outer(total, usual)
+    spread = departures.std(axis=0)
 
     running = np.interp(np.linspace(0, size, count + 1), np.arange(size + 1), np.append(0.0, np.cumsum(total)))
     totals = _match(np.diff(running)[:, None] * count / size, total.std(keepdims=True))
     members = ((np.arange(count) + rng.random(count)) * size / count).astype(int)
     picked = departures[np.minimum(members, size - 1)]
-    picked = _match(picked - totals * ratio(totals.T @ picked, totals.T @ totals), departures.std(axis=0))
-    return (totals - (picked @ weights)[:, None]) * usual + picked
+    picked = _match(picked - totals * ratio(totals.T @ picked, totals.T @ totals), spread)
+    excess = picked @ weights  # rescaled site by site, the departures no longer cancel
+    return totals * usual + picked - np.outer(excess, ratio(spread, spread @ weights))
 
 
 def _match(sample: Floats, spread: Floats) -> Floats:

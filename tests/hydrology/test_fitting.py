@@ -123,6 +123,13 @@ def test_a_losing_reach_keeps_its_negative_flows():
     assert (flows < 0).mean() == pytest.approx((record.values[:, 2] < 0).mean(), abs=0.03)
 
 
+@pytest.mark.parametrize("max_order", [0, 1])
+def test_gains_and_losses_may_cancel_above_a_dry_outlet(max_order):
+    record, _ = river(30, 4)
+    record.values[:, 3] = -record.values[:, :3].sum(axis=1) + 1e-6 * np.random.default_rng(0).random(len(record))
+    assert_sound(fit(record, 1, max_order, 12.0).model, record)
+
+
 def test_an_ephemeral_river_keeps_its_mean_and_is_warned_of():
     record = as_record(np.maximum(persistent_noise(720, 2, np.random.default_rng(0), 0.8) - 0.3, 0) ** 2)
     fitted = fit(record, 1)
