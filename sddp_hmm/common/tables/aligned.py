@@ -23,10 +23,11 @@ def split_aligned(lines: list[str], source: Source) -> list[Row]:
     spans = _column_spans([lines[at] for at in data[:2000]], pattern, width)
     start = next(at for at in data if len(pattern.findall(lines[at])) == width)
     holds_values = set(data)
+    header = max((at for at in range(start) if at not in holds_values and len(lines[at].split()) >= width), default=-1)
     rows: list[Row] = []
     for at, line in enumerate(lines):
         cells = pattern.findall(line)
-        if len(cells) != width and at in holds_values and (at > start or _all_values(cells)):
+        if len(cells) != width and at in holds_values and (at > start or (at > header and _all_values(cells))):
             placed = _place_values(line, pattern, spans)
             if placed is None and (is_date(cells[0]) or is_number(cells[0])) and len(cells) > (at < start):
                 raise source.error(

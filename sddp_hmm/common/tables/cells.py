@@ -83,6 +83,8 @@ def is_missing(cell: Cell) -> bool:
 def is_number(cell: Cell) -> bool:
     if not isinstance(cell, str):
         return True
+    if cell.isascii() and cell.replace(".", "", 1).isdecimal():
+        return True
     return len(cell) < 64 and _NUMBER.fullmatch(plain(cell)) is not None and not _NUMERIC_DATE.fullmatch(cell)
 
 

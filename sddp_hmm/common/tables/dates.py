@@ -15,7 +15,9 @@ from sddp_hmm.common.tables.source import Source, quoted
 
 ORDERS = {"day_first": [2, 1, 0], "month_first": [2, 0, 1], "year_first": [0, 1, 2]}  # where year, month, day stand
 EXCEL_EPOCH = -25569  # 30 December 1899
+_AS_ZEROS = str.maketrans("123456789", "0" * 9)
 NO_DAY = -1
+DAY_MARKS = 1441  # the minutes from 00:00 to 24:00, which some agencies use for the end of a day
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,11 @@ class Stamps:
     @classmethod
     def of_days(cls, days: Ints, monthly: bool = False) -> "Stamps":
         return cls(days, np.zeros_like(days), monthly)
+
+    @property
+    def moments(self) -> Ints:
+        """One number for each distinct day and time."""
+        return self.days * DAY_MARKS + self.minutes
 
     def take(self, rows: Ints | Bools) -> "Stamps":
         return Stamps(self.days[rows], self.minutes[rows], self.monthly)
@@ -88,9 +95,6 @@ def _iso(texts: Sequence[str]) -> Stamps | None:
         return None
 
 
-_AS_ZEROS = str.maketrans("123456789", "0" * 9)
-
-
 def _serials(texts: Sequence[str], source: Source[RecordOptions]) -> Stamps | None:
     """Excel's day numbers. Years, row numbers and decimal years must not pass for them."""
     if not all(re.fullmatch(r"\d{1,5}(?:[.,]\d+)?", text) for text in texts):
@@ -118,10 +122,12 @@ def _split_time(text: str) -> tuple[str, int]:
     time = TIME.search(text)
     if not time:
         return text, 0
-    hour = int(time[1] or time[4])
+    hour, minute = int(time[1] or time[4]), int(time[2] or time[5])
+    if minute > 59 or hour * 60 + minute >= DAY_MARKS:
+        return "", 0  # to be refused as no date
     if time[3]:
         hour = hour % 12 + 12 * (time[3].lower() == "p")
-    return text[: time.start()], hour * 60 + int(time[2] or time[5])
+    return text[: time.start()], hour * 60 + minute
 
 
 def _split_date(text: str) -> _Parts | None:

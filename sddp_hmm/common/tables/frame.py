@@ -17,7 +17,7 @@ from sddp_hmm.common.tables.names import Index
 from sddp_hmm.common.tables.source import Source, counted, listed, quoted
 
 _TOTAL = r"(?:grand |sub ?)?tota(?:l|ls|ux|les)|sum|somme|soma|suma|mean|average|avg|moyenne|media|promedio"
-_SUMMARY = re.compile(
+SUMMARY = re.compile(
     rf"(?:\w+ )?(?:{_TOTAL}|m(?:in|ax)(?:imum|im[oa])?|median[ea]?|std|stdev|sd|count|annual)\b.*|\d{{4}} \d{{4}}"
 )
 
@@ -70,10 +70,13 @@ class _Shape:
     used: list[int]
     typed: list[int]
     key: int
+    key_is_date: bool
 
     def keyed(self, row: Row) -> bool:
         cell = row[self.key]
-        return is_date(cell) or is_number(cell)
+        if self.key_is_date:
+            return is_date(cell) or is_number(cell)
+        return is_number(cell) or (is_date(cell) and fold(show(cell)) not in MONTHS)  # above numbers, "Jan" is a name
 
     def has_values(self, row: Row) -> bool:
         return any(is_number(row[at]) or is_date(row[at]) for at in self.typed)
@@ -133,7 +136,8 @@ def _find_shape(rows: list[Row], source: Source, dated: bool) -> _Shape:
     dates = [at for at in full if dated and kinds[at] == "date"]
     # Dates may be bare numbers, and so may only some of the gauges' names to their left.
     called = (at for row in rows[:50] for at in typed if dated and names_time(show(row[at])))
-    return _Shape([at for at, kind in enumerate(kinds) if kind], typed, dates[0] if dates else next(called, full[0]))
+    key = dates[0] if dates else next(called, full[0])
+    return _Shape([at for at, kind in enumerate(kinds) if kind], typed, key, kinds[key] == "date")
 
 
 def _find_start(rows: list[Row], lines: list[int], shape: _Shape, source: Source, dated: bool) -> int:
@@ -190,27 +194,30 @@ def _find_body(rows: list[Row], lines: list[int], start: int, shape: _Shape, sou
     unkeyed = [at for at in range(start, len(rows)) if not shape.keyed(rows[at])]
     if shape.used[0] != shape.key and re.fullmatch(_TOTAL, fold(show(rows[-1][shape.used[0]]))):
         unkeyed = sorted({*unkeyed, len(rows) - 1})
-    last = max(set(range(start, len(rows))).difference(unkeyed), default=start)
+    doubtful = set(unkeyed)
+    last = next((at for at in reversed(range(start, len(rows))) if at not in doubtful), start)
     sparse_key = any(rows[at][shape.key] == "" and shape.has_values(rows[at]) for at in unkeyed if at < last)
     header, skipped = {tuple(row) for row in rows[:start]}, []
     for at in unkeyed:
         row = rows[at]
         adjoins = at == last + 1 and lines[at] == lines[last] + 1
-        if _SUMMARY.fullmatch(fold(_label(row))) or tuple(row) in header:
+        if SUMMARY.fullmatch(fold(_label(row))) or tuple(row) in header:
             skipped.append(at)
         elif at <= last:
             is_remark = row.count("") == len(row) - 1 and len(shape.used) > 1 and not shape.has_values(row)
             skipped += [at] if is_remark else []
-        elif _continues(row, shape, dated, sparse_key) and (adjoins or not dated):
+            if is_remark and tuple(rows[at + 1]) in header:
+                source.warn(f"the table under {quoted(_label(row))} was joined to the one above. Is it another series?")
+        elif _continues(row, shape, dated, sparse_key) and (adjoins or not (dated or _label(row)[0].isalpha())):
             last = at
         else:
             skipped.append(at)
-            if adjoins and (shape.has_values(row) or len(shape.used) == 1):
+            if (adjoins and len(shape.used) == 1) or (shape.has_values(row) and (adjoins or not dated)):
                 source.warn(f"{source.row_word} {lines[at]} ({quoted(_label(row))}) is not a row of data; left out.")
     if skipped:
         shown = listed(f"{lines[at]} ({quoted(_label(rows[at]))})" for at in skipped)
         source.note(f"left out as notes or totals: {source.row_word} {shown}.")
-    return sorted(set(range(start, len(rows))).difference(skipped)) or [start]
+    return np.setdiff1d(np.arange(start, len(rows)), skipped, assume_unique=True).tolist() or [start]
 
 
 def _continues(row: Row, shape: _Shape, dated: bool, sparse_key: bool) -> bool:
@@ -234,6 +241,8 @@ def _check_row_lengths(frame: Frame, lengths: Ints, source: Source) -> None:
             hint = " A number with a comma in it must be in quotation marks." if source.delimiter == "," else ""
             cause = f"The row has more values than the header has names ({named})"
             raise source.error(cause, f"Name every column, or remove the extra cell.{hint}", frame.lines[row])
+    if source.delimiter == ",":
+        _refuse_split_numbers(frame, lengths, named, source)
     needed = max((at + 1 for at, column in enumerate(frame.columns[:named]) if column.kind == "number"), default=0)
     short = frame.lines[lengths < needed]
     if len(short):
@@ -241,3 +250,15 @@ def _check_row_lengths(frame: Frame, lengths: Ints, source: Source) -> None:
             f"{counted(len(short), 'row')} with fewer cells than the header (line {listed(short)}); "
             "the last cells were taken as empty. Check that none was lost from the middle."
         )
+
+
+def _refuse_split_numbers(frame: Frame, lengths: Ints, named: int, source: Source) -> None:
+    """An unquoted 1,043.7 can push a flag or an empty cell, and not a number, past the header."""
+    suspect = lengths > max(named, np.median(lengths))
+    for column in frame.columns[named:]:
+        suspect |= np.array([cell != "" for cell in column.cells])
+    for row in np.flatnonzero(suspect).tolist():
+        text = ",".join(show(column.cells[row]) for column in frame.columns[:named])
+        if split := re.search(r"(?<![^,])-?\d{1,3},\d+(?:\.\d+)?(?![^,])", text):
+            cause = f"The row has a cell too many, so {split[0]} may be one number"
+            raise source.error(cause, "Put it in quotation marks, or remove the extra cell.", frame.lines[row])

@@ -58,7 +58,7 @@ def _split_text(text: str, source: Source) -> Grid:
     declared = re.fullmatch(r'(?i)"?sep=([,;|\t])"?[,;\t]*', lines[0])
     if declared:
         lines[0] = ""
-    comments = _take_comments(lines) if re.search(r"#|```|---|===|___", text) else []
+    comments = _take_comments(lines) if any(mark in text for mark in ("#", "```", "---", "===", "___")) else []
     source.delimiter = source.options.delimiter or (declared[1] if declared else _find_delimiter(lines))
     if source.delimiter == " ":
         source.check_size(len(lines), len(max(lines, key=len).split(maxsplit=100_000)))
@@ -118,7 +118,7 @@ def _split_delimited(lines: list[str], source: Source) -> list[Row]:
 
 
 def _tidy(rows: list[Row], comments: list[str] | None = None) -> Grid:
-    lines = [line for line, row in enumerate(rows, 1) if row.count("") < len(row)]
+    lines = [line for line, row in enumerate(rows, 1) if row and (row[0] != "" or row.count("") < len(row))]
     return Grid([rows[line - 1] for line in lines], lines, comments or [])
 
 

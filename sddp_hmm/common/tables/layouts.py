@@ -9,8 +9,8 @@ import numpy as np
 from sddp_hmm.common.arrays import Floats, Ints
 from sddp_hmm.common.tables.cells import Cell, fold, show
 from sddp_hmm.common.tables.dates import Stamps
-from sddp_hmm.common.tables.frame import Column, Frame
-from sddp_hmm.common.tables.header import Heading
+from sddp_hmm.common.tables.frame import SUMMARY, Column, Frame
+from sddp_hmm.common.tables.header import MONTH_NAMES, Heading
 from sddp_hmm.common.tables.names import Index, split_unit
 from sddp_hmm.common.tables.numbers import Numbers
 from sddp_hmm.common.tables.source import listed, quoted
@@ -28,7 +28,8 @@ _LEVEL = re.compile(r"(?:water )?(?:level|stage|height|hauteur|cota|nivel)|(?:\w
 _MEASURE = re.compile(r"param|parameter(?: cd| code)?|sensor (?:number|type)|statistic id|variable|duration")
 _UNIT = re.compile(r"units?(?: of measure)?|unite|unidade?")
 _REMARK = re.compile(
-    r".* cd|ts id|(?:data )?flags?|sym(?:bol)?|qual(?:it[ye]|ifiers?|ification)?|statut|status|methode|continuite|count nu"
+    r".* cd|ts id|(?:data )?flags?|sym(?:bol)?|qual(?:it[ye]|ifiers?|ification)?"
+    r"|statut|status|methode|continuite|count nu"
 )
 _STATION_TITLE = re.compile(r"(?i)(?:grdc-no\.?|station(?: id| number| name)?|site|gauge) *[:=]? +(\S.{0,80})")
 _UNIT_TITLE = re.compile(r"(?i)units?(?: of measure)? *[:=]? +(\S.{0,40})")
@@ -126,6 +127,11 @@ def _is_canadian(frame: Frame) -> bool:
 
 
 def _chosen_rows(frame: Frame, source: RecordSource) -> Frame:
+    for column in named(frame, MONTH_NAMES)[:1]:
+        totals = {cell for cell in set(column.cells) if str(cell)[:1].isalpha() and SUMMARY.fullmatch(fold(show(cell)))}
+        if totals and column.kind != "text":
+            source.note(f"left out the rows whose month is {listed(map(quoted, sorted(totals)))}.")
+            frame = frame.keep(np.flatnonzero([cell not in totals for cell in column.cells]))
     wanted = dict(source.options.where)
     if _is_canadian(frame) and "param" not in map(fold, wanted):
         wanted["PARAM"] = "1"
@@ -152,8 +158,7 @@ def _gauge_columns(columns: list[Column], table: DatedTable) -> list[Column]:
     source, rows = table.source, len(table.frame.lines)
     if source.options.gauge_column:
         return [column_for(table.frame, source.options.gauge_column, "gauge_column", source)]
-    stamps = table.timing.stamps
-    moments = (stamps.days * 1441 + stamps.minutes)[:rows].tolist()
+    moments = table.timing.stamps.moments[:rows].tolist()
     repeats = rows - len(set(moments))
     called = [c for c in columns if _GAUGE.fullmatch(fold(c.name)) and c.kind in ("text", "number")]
     # A column of flows may be called "Gauge", and one of row numbers "ID". Names, unlike those, repeat.

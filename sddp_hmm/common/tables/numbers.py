@@ -1,5 +1,6 @@
 """From cells to numbers: decimal marks, thousands separators and missing codes."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -14,8 +15,7 @@ from sddp_hmm.common.tables.frame import Frame
 from sddp_hmm.common.tables.source import Source, counted, listed, quoted
 
 _NINES = [float("9" * whole + "." + "9" * part) for whole in range(2, 9) for part in range(4)]
-NEGATIVE_CODES = -np.array([*_NINES, 8888, 9997, 9998, 32767, 32768])
-POSITIVE_CODES = np.array([nines for nines in _NINES if nines > 999])
+CODES = np.sort([*(-code for code in (*_NINES, 8888, 9997, 9998, 32767, 32768)), *(n for n in _NINES if n > 999)])
 FILL_VALUE = 1e20  # netCDF and its like mark gaps with this or more
 MOST_LISTED = 5
 
@@ -51,10 +51,10 @@ class Numbers:
         if isinstance(cells, np.ndarray):
             return cells
         try:
-            values = np.array(list(map(float, cells)))
+            values = np.fromiter(map(float, cells), float, len(cells))
         except ValueError:
             return None
-        texts = [cell for cell in cells if isinstance(cell, str)]
+        texts: Sequence = [cell for cell in cells if isinstance(cell, str)] if self.source.sheet else cells
         decimal = self.source.options.decimal
         if np.isinf(values).any() or "_" in (joined := "".join(texts)):
             return None
@@ -127,10 +127,10 @@ class Numbers:
         source, real = self.source, self.source.options.not_missing
         if self.missing_numbers:
             values = np.where(np.isin(values, self.missing_numbers), np.nan, values)
-        extreme = np.unique(values[(values <= -99) | (values >= POSITIVE_CODES[0])])
-        suspects = extreme[np.isin(extreme, [*NEGATIVE_CODES, *POSITIVE_CODES]) | (np.abs(extreme) >= FILL_VALUE)]
-        others = values[np.isfinite(values) & ~np.isin(values, suspects)]
-        for code in (code for code in suspects.tolist() if code not in real):
+        nearest = CODES[np.searchsorted(CODES[:-1], values)]
+        suspect = (values == nearest) | (np.abs(values) >= FILL_VALUE)
+        others = values[np.isfinite(values) & ~suspect]
+        for code in sorted(set(values[suspect].tolist()).difference(real)):
             hits = values == code
             where = f"{show(code) if abs(code) < FILL_VALUE else code} in {quoted(name)}"
             where += f" ({source.row_word} {listed(lines[hits], 3)})"
@@ -160,8 +160,10 @@ def _is_code(code: float, count: int, others: Floats) -> bool:
     if len(alike) < 3:
         return True
     as_round = np.mean(np.round(alike, len(show(code).partition(".")[2])) == alike)
-    by_chance = as_round * len(near) / (1.5 * -code)
-    return bool(count > 1 + 10 * by_chance or as_round < 0.05)
+    if as_round < 0.05:
+        return True
+    expected = as_round * (len(near) + 1) / (1.5 * -code)
+    return bool(count > max(1, expected) and count * math.log(expected) - math.lgamma(count + 1) < math.log(1e-3))
 
 
 def _bare(cell: str) -> str:

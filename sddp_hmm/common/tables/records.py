@@ -177,7 +177,7 @@ class _Reader:
             remedy = suggest(name, dict.fromkeys(usual))
             for table in tables:
                 if table.doubt and _names_table(name, table):
-                    remedy = f"To read {table.source.path.name} by that name, {table.doubt}"
+                    remedy += f" Or, to read {table.source.path.name} by that name, {table.doubt}"
             raise self.error(f"There is no column or gauge {quoted(name)}", remedy)
         return parts
 

@@ -7,7 +7,7 @@ import numpy as np
 from sddp_hmm.common.arrays import Floats, Ints
 from sddp_hmm.common.calendar import step_name
 from sddp_hmm.common.errors import InputError
-from sddp_hmm.common.tables.dates import Stamps, day_label, month_of, month_start
+from sddp_hmm.common.tables.dates import DAY_MARKS, Stamps, day_label, month_of, month_start
 from sddp_hmm.common.tables.source import counted, quoted
 from sddp_hmm.common.tables.timing import RecordSource
 
@@ -49,12 +49,12 @@ def step_start(steps: Ints, periods: int) -> Ints:
 
 def find_spacing(stamps: Stamps, name: str, source: RecordSource) -> str:
     """How often a series has a value: "monthly", "weekly", "daily" or "sub-daily"."""
-    days = np.unique(stamps.days)
-    apart = np.sort(np.diff(days))
+    apart = np.sort(np.diff(np.sort(stamps.days)))
+    apart = apart[apart > 0]
     usual = int(apart[len(apart) // 4]) if len(apart) else 0
     if 28 <= usual <= 31 or (stamps.monthly and len(apart) < 3):
         return "monthly"
-    if usual <= 1 and len(np.unique(stamps.days * 1441 + stamps.minutes)) > 1.5 * len(days):
+    if usual <= 1 and stamps.minutes.any() and len(np.unique(stamps.moments)) > 1.5 * (len(apart) + 1):
         return "sub-daily"
     if usual in (1, 7):
         return "daily" if usual == 1 else "weekly"
@@ -73,9 +73,7 @@ def to_steps(series: Observed, spacing: str, periods: int, amounts: bool) -> tup
         raise source.error(f"{quoted(series.name)} is {spacing}, and cannot be divided into {wanted}s", remedy)
     if spacing == "monthly":
         if np.isin(series.stamps.minutes, np.arange(13, 24) * 60).all() and (month_of(days + 1) > month_of(days)).all():
-            source.warn(
-                "dates fall late on each month's last day. If they are in UTC, every month is read one too early."
-            )
+            source.warn("dates fall late on each month's last day. If they are in UTC, each month is read one early.")
         return _distinct(month_of(days), series, "month")
     if spacing == "sub-daily":
         days, values = _whole_days(series, amounts)
@@ -128,9 +126,9 @@ def _clash(series: Observed, one: int, other: int, count: int, what: str) -> Inp
 
 def _whole_days(series: Observed, amounts: bool) -> tuple[Ints, Floats]:
     """Days from readings at a fixed interval. A day that lacks one of them is a gap."""
-    moments, values = _distinct(series.stamps.days * 1441 + series.stamps.minutes, series, "time")
-    days, first = np.unique(moments // 1441, return_index=True)
-    intervals = np.diff(moments)[np.diff(moments // 1441) == 0]
+    moments, values = _distinct(series.stamps.moments, series, "time")
+    days, first = np.unique(moments // DAY_MARKS, return_index=True)
+    intervals = np.diff(moments)[np.diff(moments // DAY_MARKS) == 0]
     expected = 1440 // int(np.median(intervals))
     counts = np.add.reduceat(np.isfinite(values).astype(np.int64), first)
     sums = np.add.reduceat(np.nan_to_num(values), first)

@@ -11,7 +11,7 @@ from sddp_hmm.common.errors import suggest
 from sddp_hmm.common.tables.cells import MONTHS, date_words, filled_on, fold, is_date, opening_year, plain, show
 from sddp_hmm.common.tables.dates import Stamps, full_years, month_start, read_dates, to_days, warn_of_century
 from sddp_hmm.common.tables.frame import Column, Frame
-from sddp_hmm.common.tables.header import DATE_NAMES, MONTH_NAMES, YEAR_NAMES
+from sddp_hmm.common.tables.header import DATE_NAMES, MONTH_NAMES, YEAR_NAMES, names_time
 from sddp_hmm.common.tables.options import RecordOptions
 from sddp_hmm.common.tables.source import Source, listed, quoted
 
@@ -35,13 +35,11 @@ class Timing:
 
 def named(frame: Frame, pattern: re.Pattern[str]) -> list[Column]:
     """The columns with a label of this kind. In a row of units, "mm" is not a month."""
-    return [
-        column
-        for column in frame.columns
-        if any(
-            pattern.fullmatch(fold(label)) for label in column.heading.labels if label != "mm" or label == column.name
-        )
-    ]
+
+    def labels(column: Column) -> list[str]:
+        return [label for label in column.heading.labels if label != "mm" or label == column.name]
+
+    return [column for column in frame.columns if any(pattern.fullmatch(fold(label)) for label in labels(column))]
 
 
 def column_for(frame: Frame, name: str, key: str, source: RecordSource) -> Column:
@@ -56,12 +54,13 @@ def column_for(frame: Frame, name: str, key: str, source: RecordSource) -> Colum
 def find_timing(frame: Frame, source: RecordSource) -> Timing:
     if source.options.date_column:
         return _date_column(column_for(frame, source.options.date_column, "date_column", source), frame, source)
+    _refuse_side_by_side(frame, source)
     timing = _year_by_month(frame, source) or _month_by_year(frame, source)
     if timing:
         return timing
     dated = [column for column in frame.columns if column.kind == "date" and not _is_month_names(column)]
     called = [column for column in named(frame, DATE_NAMES) if column.kind in ("date", "number")]
-    both = [column for column in dated if any(column is other for other in called)]
+    both = [column for column in dated if names_time(column.name) and not YEAR_NAMES.fullmatch(fold(column.name))]
     timing = None if both else _split_columns(frame, source)
     if timing:
         return timing
@@ -75,6 +74,23 @@ def find_timing(frame: Frame, source: RecordSource) -> Timing:
             source.remedy("Add dates such as 1971-01, or year and month columns", "date_column", "to their column"),
         )
     return _date_column(likely[0], frame, source)
+
+
+def _refuse_side_by_side(frame: Frame, source: RecordSource) -> None:
+    """Tables pasted side by side each have their own dates, so one's dates must not be used for another's values."""
+    columns = frame.columns
+    times = [at for at, c in enumerate(columns) if c.kind == "date" or (c.kind == "number" and names_time(c.name))]
+    values = [at for at, column in enumerate(columns) if column.kind == "number" and at not in times]
+    for at in times:
+        left = [columns[other] for other in times if any(other < value < at for value in values)]
+        twins = [c for c in left if fold(c.name) == fold(columns[at].name) or c.kind == columns[at].kind == "date"]
+        cells = columns[at].texts() if twins and at < values[-1] else []
+        if cells and all(twin.texts() != cells and len(set(twin.cells)) < 4 * len(set(cells)) for twin in twins):
+            raise source.error(
+                "A second table with other dates stands beside the first",
+                source.remedy("Save each as a file of its own", "date_column", "if one column dates every value"),
+                column=columns[at].name,
+            )
 
 
 def _could_be_dates(column: Column) -> bool:

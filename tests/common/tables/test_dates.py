@@ -113,3 +113,7 @@ def test_numbers_do_not_pass_for_dates(refusal, header):
     for first in (1, 1971):
         assert refusal(header + "\n" + "".join(f"{first + row},{row}\n" for row in range(100)))
     assert refusal(header + "\n" + "".join(f"{30000 + row * 37 % 100},{row}\n" for row in range(100)))
+
+
+def test_months_shifted_by_a_time_zone_are_warned_of(read):
+    assert "UTC" in read(table(f"1971-{day}T23:00:00Z" for day in ("01-31", "02-28", "03-31"))).warnings[0]

@@ -53,6 +53,7 @@ FORMS = {
     "lost zero": CLEAN.replace("09380000", "9380000"),
     "newest first": "month,Río Alto,09380000\n" + "\n".join(BODY.split()[::-1]),
     "row numbers": "".join(f"{row - 1 if row else ''},{line}\n" for row, line in enumerate(CLEAN.splitlines())),
+    "dates twice": "".join("{0},{1},{0},{2}\n".format(*line.split(",")) for line in CLEAN.splitlines()),
     "date last": "".join("{1},{2},{0}\n".format(*line.split(",")) for line in CLEAN.splitlines()),
     "xlsx": {"Read me": [["Made up"]], "Flows": [["Title"], [], *ROWS, [], ["Mean", 372, 2.9]]},
     "xlsx with a numeric name": {"Flows": [["month", NAMES[0], 9380000], *ROWS[1:]]},
@@ -109,6 +110,10 @@ def test_quoted_thousands_beside_whole_numbers_are_read_with_a_warning(read):
         (CLEAN.replace("1971-02", ""), "no date"),
         (CLEAN.replace("1971-03", "month,09380000,Río Alto\n1971-03"), "line 4"),
         ("month a b\n1971-01 1 2\n1971-02 3\n1971-03 4 5\n", "line 3"),
+        ("month,Río Alto,09380000,flag\n1971-01,1,043.7,16,\n1971-02,5,6,\n1971-03,5,6,\n", "1,043.7 may be one"),
+        ("month,Río Alto,09380000,flag\n1971-01,1,043.7,16,A\n", "1,043.7 may be one"),
+        ("date,Río Alto,,date,09380000\n1971-01,1,,1971-02,5\n1971-02,2,,1971-03,6\n", "stands beside"),
+        ("year,month,Río Alto,year,month,09380000\n1971,1,1,1972,1,5\n1971,2,2,1972,2,6\n", "stands beside"),
         (BODY, "No header"),
         ("", "empty"),
         ("month,a\n", "No rows of numbers"),
@@ -131,6 +136,10 @@ def test_a_blank_in_aligned_text_stays_in_its_column(read):
 def test_a_short_row_and_a_dropped_last_row_are_warned_of(read):
     assert "fewer cells" in read(CLEAN.replace("45.9,", "")).warnings[0]
     assert "line 4" in read(CLEAN.replace("1971-03", "1971-O3")).warnings[0]
+
+
+def test_a_second_table_under_its_own_title_is_warned_of(read):
+    assert "South" in read("North\nmonth,flow\n1971-01,1\n\nSouth\nmonth,flow\n1971-02,7\n").warnings[0]
 
 
 def test_missing_columns_are_reported_together_with_suggestions(refusal):

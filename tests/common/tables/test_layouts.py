@@ -33,6 +33,7 @@ ONE_GAUGE = {
     "water year and month": monthly("water_year,month,a", lambda y, m, v: f"{y + (m > 9)},{m},{v}"),
     "water year called year": monthly("year,month,a", lambda y, m, v: f"{y + (m > 9)},{LABELS[m - 1]},{v}"),
     "water month": monthly("water_year,water_month,a", lambda y, m, v: f"{y + (m > 9)},{v % 12 + 1},{v}"),
+    "annual rows": monthly("year,month,a", lambda y, m, v: f"{y},{m},{v}" + f"\n{y},Annual,99" * (m == 12)),
     "both years": monthly("WY,year,month,a", lambda y, m, v: f"{y + (m > 9)},{y},{m},{v}"),
     "year by month": f"YEAR,{','.join(LABELS)},Annual\n1990{',' * 10}0,1,2,\n1991,{run(3, 15)},9\n"
     f"1992,{run(15, 24)},,,,\nMean of,{run(0, 13)}\n",
@@ -132,7 +133,7 @@ AGENCIES = {
             "Daily Discharge (m3/s) (PARAM = 1) and Daily Water Level (m) (PARAM = 2)\n ID,PARAM,Date,Flow,SYM",
             "05AA001,1,{day:%Y/%m/%d},{value},B\n05AA001,2,{day:%Y/%m/%d},0.5,",
         )
-        + '\n\nDISCLAIMER\n"Made up, and not for use, in 2020"\nNo warranty, of any kind, is given, at all, ever, here\n',
+        + '\n\nDISCLAIMER\n"Made up, and not for use, in 2020"\nNo warranty, of any kind, is given, at all, ever\n',
         "05aa001",
         "m3/s",
     ),

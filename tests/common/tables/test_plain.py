@@ -98,3 +98,8 @@ except InputError as error:
     path = write("a;b\n" + "1,5;2,5\n" * 400_000)
     done = subprocess.run([sys.executable, "-c", script, path], capture_output=True, text=True, check=True)
     assert "not enough memory" in done.stdout
+
+
+def test_months_may_name_the_columns_or_the_rows(write):
+    assert read_table(write("Jan;Feb\n1,5;2\n"))["Jan"].tolist() == [1.5]
+    assert read_table(write("Month;depth\nJan;1,5\nFeb;2\n"))["depth"].tolist() == [1.5, 2]

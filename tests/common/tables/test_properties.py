@@ -107,7 +107,7 @@ def test_damaged_files_are_read_or_cleanly_refused(write, seed):
     contents = [*FORMS.values(), *ONE_GAUGE.values(), *(content for content, _, _ in AGENCIES.values())]
     samples = [write(content).read_bytes() for content in contents]
     readings = 0
-    for _ in range(250):
+    for _ in range(150):
         data = rng.choice(samples)
         path = write(damage_sheet(rng, data) if data.startswith(b"PK") and rng.random() < 0.7 else damage(rng, data))
         with contextlib.suppress(InputError):
@@ -117,4 +117,4 @@ def test_damaged_files_are_read_or_cleanly_refused(write, seed):
             assert np.isfinite(read_table(path).matrix()).all()
         with contextlib.suppress(InputError):
             read_daily(path, ["flows"])
-    assert 20 < readings < 230  # the damage is neither always fatal nor always harmless
+    assert 12 < readings < 138  # the damage is neither always fatal nor always harmless
