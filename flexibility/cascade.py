@@ -98,7 +98,8 @@ class Cascade:
         releases = np.ascontiguousarray(x.T.reshape(shape).transpose(1, 0, 2))
         inflows = inflow.T.reshape(shape).transpose(1, 0, 2).copy()
         power, storage = np.zeros(releases.shape[1:]), np.empty(shape[1:])
-        found, deviations = {}, []
+        found: dict[str, Floats] = {}
+        deviations = []
         for index, dam in enumerate(self.dams):
             plant, release = (dam.rate, dam.capacity, dam.turbine_flow), releases[index].copy()
             level, storage[index] = routing.operate(release, inflows[index], dam.initial, *dam.tables, plant, power)

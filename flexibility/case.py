@@ -114,23 +114,21 @@ def _price_expansion(members: Floats, given: FlexibilityCase) -> Expansion:
 
 def _out_of_reach(cascade: Cascade, inflow: Floats) -> Iterator[Fault]:
     """Limits that no releases can meet, even at the mean inflow, [day, dam]."""
-    unit = cascade.units["level"]
-    for dam, lowest, highest in zip(cascade.dams, *cascade.reach(inflow, inflow), strict=True):
-        key = ("reservoirs", dam.name)
+    for dam, lowest, highest, mean in zip(cascade.dams, *cascade.reach(inflow, inflow), inflow.mean(0), strict=True):
+        key, given = ("reservoirs", dam.name), f"with a mean local inflow of {mean:,.5g} {cascade.units['flow']}"
+        remedy = "Change it or the release limits, or check the inflow and its unit."
         for part, short, release in (
             ("min_level", highest < _storage(dam, dam.min_level) - 1e-6, "min_release"),
             ("max_level", lowest > _storage(dam, dam.max_level) + 1e-6, "max_release"),
         ):
             if short.any():
-                cause = f"No plan can keep it on {cascade.dates[short.argmax()]}, even at {release} and mean inflow"
-                yield Fault((*key, part), cause, f"Change {part} or {release}, or check the inflow and its unit.")
+                cause = f"No plan can keep it on {cascade.dates[short.argmax()]} {given}, even at {release}"
+                yield Fault((*key, part), cause, remedy)
         if dam.target_level is not None and dam.max_deviation is not None:
             low, high = np.interp([lowest[-1], highest[-1]], *dam.forebay)
             if not low - dam.max_deviation - 1e-9 <= dam.target_level <= high + dam.max_deviation + 1e-9:
-                cause = (
-                    f"No plan can reach it: at the mean inflow the last level lies from {low:.6g} to {high:.6g} {unit}"
-                )
-                remedy = "Change the target, max_deviation or the release limits, or check the inflow and its unit."
+                nearest = f"{np.clip(dam.target_level, low, high):.6g} {cascade.units['level']}"
+                cause = f"No plan can come within max_deviation of it {given}: the nearest last level is {nearest}"
                 yield Fault((*key, "target_level"), cause, remedy)
 
 

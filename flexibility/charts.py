@@ -13,7 +13,6 @@ from sddp_hmm.common.charts import BLACK, BLUE, GREY, PALETTE, RED, Axis, Chart,
 from sddp_hmm.common.text import number
 
 _CIRCLE = np.linspace(0, 2 * np.pi, 41)
-STAGES = {"deterministic": "Deterministic front", "plans": "Plans"}
 
 
 def title(name: str) -> str:
@@ -83,7 +82,8 @@ def bands(result: Result) -> Iterator[Chart]:
             (low, high), sample = plan.band(), plan.sample(2000)[:, own]
             if plan.figures["flexibility"]:
                 chart.band(steps, low[own], high[own], "Whole band", BLUE, 0.12)
-                chart.band(steps, *np.quantile(sample, [0.1, 0.9], axis=0), "80% of schedules", BLUE, 0.25)
+                inner = np.quantile(sample, [0.1, 0.9], axis=0)
+                chart.band(steps, inner[0], inner[1], "80% of schedules", BLUE, 0.25)
                 for schedule in sample[:4]:
                     chart.line(steps, schedule, "Sample schedules", GREY, width=1)
             chart.line(steps, plan.centre[own], "Centre", BLUE, width=2.5)
@@ -112,7 +112,7 @@ def eigenvalues(expansions: dict[str, Expansion]) -> Chart:
         terms = np.arange(1, len(shares) + 1)
         sizes = np.where(terms <= expansion.terms, 11, 4)
         chart.line(terms, shares, title(name), colour, width=1.2, mode="lines+markers", marker={"size": sizes})
-    chart.layout["yaxis"]["dtick"] = 1
+    chart.layout["yaxis"] |= {"dtick": 1, "exponentformat": "none"}
     return chart
 
 
@@ -121,6 +121,5 @@ def convergence(result: Result, wide: bool) -> Chart:
     axes = Axis("Share of the evaluations", "%"), Axis("Hypervolume", "% of the best")
     chart = Chart("Convergence", *axes, caption, wide=wide)
     for name, (evaluations, volumes) in result.convergence.items():
-        label = f"{STAGES[name]} ({result.evaluations[name]:,})"
-        chart.line(100 * evaluations / result.evaluations[name], 100 * volumes, label)
+        chart.line(100 * evaluations / result.evaluations[name], 100 * volumes, title(name))
     return chart

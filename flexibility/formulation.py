@@ -88,7 +88,9 @@ class Formulation:
         family = _family(model, settings, front, history)
         count = settings.search.population * 4 // 5
         chosen = front[np.linspace(0, len(front) - 1, count).round().astype(int)]
-        start = family.around(chosen, 10 ** rng.uniform(-2.5, -0.3, count))
+        spreads = 10 ** rng.uniform(-2.5, -0.3, count)
+        spreads[[0, -1]] = 0.0
+        start = family.around(chosen, spreads)
         pilot = family.plans(start)
         assessor = make_assessor(model, pilot.law, pilot.terms, settings, rng)
         return cls(family, assessor, Goals.scaled(model, settings, assess(assessor, pilot, workers)), start)
@@ -109,7 +111,7 @@ def _family(model: Model, settings: Settings, front: Floats, history: Floats | N
         return Fixed(model.lower, model.upper)
     if plan.kind == "ranges":
         return Ranges(model.lower, model.upper, plan.build_law())
-    sources = {"front": [front], "history": [history], "both": [front, history]}[plan.source]
+    sources = (None if plan.source == "history" else front, None if plan.source == "front" else history)
     # Each source counts equally, however many schedules it has.
     tables = [table for table in sources if table is not None]
     rows = max(map(len, tables))

@@ -15,6 +15,7 @@ from flexibility.assess import Points, exceeded, outputs
 from flexibility.batch import Batch
 from flexibility.laws import NORMAL, even_sample
 from flexibility.model import TOLERANCE, Model
+from flexibility.verify import aim, default_samples
 from sddp_hmm.common.arrays import Floats
 from sddp_hmm.common.errors import InputError, Problem
 
@@ -118,22 +119,25 @@ def allowed_range(plan: Batch, model: Model, allowed: float, made: Floats, toler
         index = region.first_outside(made, tolerance) or 0
         cause = f"The decisions made left the plan at {model.labels[index]}, with {made[index]:g}"
         raise InputError(Problem(cause, "Check their order and unit, or make a new plan from today's state."))
-    margins = _Margins(plan, model, allowed, made)
-    ends = [start, start]
-    if plan.terms:
-        rows = region.rows(made, tolerance)
-        start = _safest(margins, region, rows, start)
-    if margins(start[None]).max() > 0:
+    rows = region.rows(made, tolerance)
+    # Aim a little low, as the search did, so that a schedule from the range's edge still passes a test.
+    margins = _Margins(plan, model, aim(allowed, default_samples(allowed)), made)
+    safe = _safest(margins, region, rows, start)
+    if margins(safe[None]).max() <= 0:
+        ends = [_farthest(margins, region, rows, safe, sign * region.shapes[today]) for sign in (-1, 1)]
+    elif _Margins(plan, model, allowed, made)(safe[None]).max() <= 0:  # no room is left, but the promise holds
+        ends = [safe]
+    else:
         cause = f"After the decisions made, no schedule of the plan keeps the failure probability within {allowed:.1%}"
         raise InputError(Problem(cause, "Make a new plan from today's state."))
-    if plan.terms:
-        ends = [_farthest(margins, region, rows, start, sign * region.shapes[today]) for sign in (-1, 1)]
     values = np.clip(margins.schedules(np.array(ends))[:, today], model.lower[today], model.upper[today])
     return float(values.min()), float(values.max())
 
 
 def _safest(margins: _Margins, region: Region, rows: tuple[Floats, Floats], start: Floats) -> Floats:
     """The coefficients with the most room, measured in standard deviations, before any constraint breaks."""
+    if not len(start):
+        return start
     scale = np.linalg.norm(margins.slopes(start), axis=1)
     movable, scale = scale > 1e-9, scale[scale > 1e-9, None]
     if not movable.any():

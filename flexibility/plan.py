@@ -12,7 +12,7 @@ from flexibility.batch import Batch
 from flexibility.laws import random_sample
 from flexibility.model import Model
 from flexibility.quadrature import MAX_ENTRIES
-from flexibility.verify import fresh_points, risk
+from flexibility.verify import default_samples, fresh_points, risk
 from sddp_hmm.common.arrays import Floats
 from sddp_hmm.common.errors import InputError, Problem
 
@@ -98,7 +98,7 @@ class Plan:
             cause = f"The schedule has {len(values)} values, and the plan {len(self.model.lower)} decisions"
             raise InputError(Problem(cause, f"Give them from {self.model.labels[0]} to {self.model.labels[-1]}."))
         model, fixed = self.model.complete(), Batch.fixed(values[None], confined=False)
-        points = fresh_points(model, fixed, max(20_000, int(200 / self.allowed_failure)), np.random.default_rng(seed))
+        points = fresh_points(model, fixed, default_samples(self.allowed_failure), np.random.default_rng(seed))
         found, figures = risk(model, fixed, points), outcomes(model, fixed, points)[0][0]
         outside = guidance.Region(self._batch, model).first_outside(values, tolerance)
         return Trial(

@@ -78,7 +78,8 @@ def _method(result: Result) -> list[str]:
     if result.nodes == 1:
         return ["Nothing is random, so each schedule was judged by one run of the model."]
     return [
-        f"The search judged each candidate on {how}." + (f" Terms kept: {', '.join(kept)}." if kept else ""),
+        f"The search judged {result.evaluations['plans']:,} candidates, each on {how}."
+        + (f" Terms kept: {', '.join(kept)}." if kept else ""),
         f"{result.checked} plans were then run on the true model, with {result.settings.risk.check_samples:,} fresh "
         f"Monte Carlo draws. {result.dropped} failed and were dropped, and {tightened} of the rest were tightened.",
     ]
@@ -89,7 +90,7 @@ def report(case: Case, result: Result, warnings: list[str]) -> Report:
     flexible = (
         "Flexibility is the root of the summed variances of the decisions. A band shows each decision taken alone, "
         "and keeping to its edge day after day breaks the promised probability. "
-        "Ask `python -m flexibility today` for the range that the releases already made leave open."
+        'The command "python -m flexibility today" gives the range that the decisions already made leave open.'
     )
     fitted = expansions(result)
     headline = [("Plans", str(len(result.plans)))]
@@ -98,7 +99,7 @@ def report(case: Case, result: Result, warnings: list[str]) -> Report:
     sections = [
         Section("The front", charts.front(result), example_table(result)),
         Section("The plans", flexible if most else None, *charts.bands(result)),
-        Section("What flexibility costs", *([*charts.costs(result), _cost_table(result)] if most else [])),
+        Section("What flexibility costs", *charts.costs(result), _cost_table(result)) if most else Section(""),
         Section(
             "How far to trust it",
             *_method(result),

@@ -17,7 +17,7 @@ MAX_RESERVOIRS = 50
 Daily = Quantity | list[Quantity]
 
 
-class SeriesFile(TableOptions, Schema):
+class SeriesFile(TableOptions):
     """Many possible daily series: a forecast ensemble, or windows cut from a daily record."""
 
     ensemble: str | None = None
@@ -26,7 +26,7 @@ class SeriesFile(TableOptions, Schema):
     """A daily record. Each year gives the days that match the plan's, as a member."""
     column: str | None = None
     """The record's column, if it has several."""
-    shift: int = Field(7, ge=0, le=60)
+    shift: int = Field(default=7, ge=0, le=60)
     """A record also gives windows that start up to this many days earlier and later."""
     years: tuple[int, int] | None = None
     """The first and last year of a record to use."""
@@ -45,7 +45,7 @@ class SeriesFile(TableOptions, Schema):
         return self
 
 
-class Rating(TableOptions, Schema):
+class Rating(TableOptions):
     """Tailwater level against release: two lists, or two columns of a table file."""
 
     flow: list[Quantity] | str
@@ -59,7 +59,7 @@ class Rating(TableOptions, Schema):
 class PlantSchema(Schema):
     capacity: Quantity
     """The most power, in MW."""
-    efficiency: float = Field(0.9, gt=0, le=1)
+    efficiency: float = Field(default=0.9, gt=0, le=1)
     """Of turbines and generators together."""
     tailwater: Quantity | Rating
     """The level below the dam: one value, or a rating."""
@@ -96,7 +96,7 @@ class ReservoirSchema(Schema):
     """The power plant, if there is one."""
     to: str | None = None
     """The reservoir that receives the release."""
-    lag: int = Field(0, ge=0, le=60)
+    lag: int = Field(default=0, ge=0, le=60)
     """Whole days that the release takes to get there."""
 
 
@@ -115,18 +115,18 @@ class InflowsSchema(Truncation):
 class PricesSchema(Truncation):
     uncertain: bool = True
     """With false, prices are taken at their mean."""
-    spread: float = Field(0.0, ge=0, le=2)
+    spread: float = Field(default=0.0, ge=0, le=2)
     """Makes listed prices uncertain: each day's standard deviation as a share of its price."""
-    memory: float = Field(5.0, gt=0)
+    memory: float = Field(default=5.0, gt=0)
     """With `spread`, the days over which the correlation of price errors falls to 1/e."""
 
 
 class EndValueSchema(Schema):
     policy: str
     """A policy.npz from `sddp-hmm solve`. Its reservoirs match this case's by name."""
-    month: int | None = Field(None, ge=1, le=12)
+    month: int | None = Field(default=None, ge=1, le=12)
     """The month at whose end storage is valued. By default the month's end nearest to the plan's."""
-    regime: int | None = Field(None, ge=0)
+    regime: int | None = Field(default=None, ge=0)
     """The policy's regime, counted from 0 for the driest. By default the long-run mix of regimes."""
     others: dict[str, Quantity] = Field(default_factory=dict)
     """The storage of each of the policy's reservoirs that is not in this case."""
@@ -137,7 +137,7 @@ class EndValueSchema(Schema):
 class FunctionSchema(Schema):
     name: Literal["quadratic", "zdt1"]
     """Which test function."""
-    variables: int = Field(2, ge=2, le=MAX_DECISIONS)
+    variables: int = Field(default=2, ge=2, le=MAX_DECISIONS)
     """How many decisions it has."""
 
 
@@ -148,7 +148,7 @@ class FlexibilityCase(Settings, CaseSchema):
     """Sentences for the report on what is assumed or synthetic."""
     start: date | None = None
     """The first day, as 2025-08-25."""
-    days: int = Field(14, ge=1, le=MAX_DAYS)
+    days: int = Field(default=14, ge=1, le=MAX_DAYS)
     """How many days are planned."""
     units: UnitsSchema = Field(default_factory=UnitsSchema)
     """Units of bare numbers and of results."""

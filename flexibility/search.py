@@ -4,12 +4,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from dps.moea import NSGA2, Front, hypervolume
+from dps.moea import NSGA2, Front, hypervolume, nondominated
 from flexibility.formulation import Formulation
 from sddp_hmm.common.arrays import Floats, Ints
 from sddp_hmm.common.workers import Workers
 
 _SNAPSHOTS = 40
+_KEPT = 200
 _PATIENCE = 40  # generations without a feasible candidate or 0.1% of progress towards one
 
 
@@ -20,6 +21,8 @@ class Search:
         self._nsga = NSGA2(np.zeros(count), np.ones(count), seed=seed, population=population, start=formulation.start)
         self._snapshots: list[Floats] = []  # of the front's objectives, after a first column of evaluations
         self._violation, self._stalled, self._due = np.inf, 0, 0
+        # The archive keeps one point per box, and so loses the front's ends and its flat stretches.
+        self._spread = np.zeros((0, 0))  # controls and objectives of feasible candidates all along the front
 
     @property
     def evaluations(self) -> int:
@@ -27,7 +30,13 @@ class Search:
 
     @property
     def front(self) -> Front:
-        return self._nsga.front
+        front, count = self._nsga.front, self.formulation.family.controls
+        if not len(self._spread):
+            return front
+        rows = np.vstack([self._spread, np.hstack([front.variables, front.objectives])])
+        rows = rows[nondominated(rows[:, count:])]
+        rows = rows[np.argsort(rows[:, count], kind="stable")]
+        return Front(rows[:, :count], rows[:, count:], np.zeros(len(rows)))
 
     @property
     def finished(self) -> bool:
@@ -36,7 +45,10 @@ class Search:
     def step(self, workers: Workers) -> int:
         """One generation; returns its size."""
         controls = self._nsga.ask(self.budget - self.evaluations)
-        self._nsga.tell(*self.formulation.scores(controls, workers))
+        objectives, excess = self.formulation.scores(controls, workers)
+        self._nsga.tell(objectives, excess)
+        if (excess <= 0).any():
+            self._keep_spread(np.hstack([controls, objectives])[excess <= 0], controls.shape[1])
         if self._violation > 0:
             least = float(self.front.violation.min())
             progressed = least < 0.999 * self._violation
@@ -49,6 +61,11 @@ class Search:
             self._snapshots.append(np.column_stack([np.full(len(points), self.evaluations), points]))
             self._due = self.evaluations + self.budget // _SNAPSHOTS
         return len(controls)
+
+    def _keep_spread(self, found: Floats, controls: int) -> None:
+        rows = np.vstack([self._spread, found]) if len(self._spread) else found
+        rows = rows[nondominated(rows[:, controls:])]
+        self._spread = rows[spread_out(rows[:, controls:], _KEPT)] if len(rows) > 3 * _KEPT else rows
 
     def convergence(self) -> tuple[Ints, Floats]:
         """Evaluations, and the front's hypervolume by then as a share of the largest reached."""
@@ -63,6 +80,7 @@ class Search:
     def state(self, prefix: str) -> dict[str, np.ndarray]:
         own = {
             "counters": np.array([self._violation, self._stalled, self._due]),
+            "spread": self._spread,
             "snapshots": np.vstack(self._snapshots) if self._snapshots else np.zeros((0, 1)),
         }
         return {prefix + name: values for name, values in (self._nsga.state() | own).items()}
@@ -72,7 +90,7 @@ class Search:
         state = {name.removeprefix(prefix): values for name, values in arrays.items() if name.startswith(prefix)}
         if not state:
             return
-        counters, rows = state.pop("counters"), state.pop("snapshots")
+        counters, rows, self._spread = state.pop("counters"), state.pop("snapshots"), state.pop("spread")
         self._violation, self._stalled, self._due = float(counters[0]), int(counters[1]), int(counters[2])
         self._snapshots = [rows[rows[:, 0] == moment] for moment in np.unique(rows[:, 0])]
         self._nsga.restore(state)

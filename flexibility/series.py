@@ -70,7 +70,7 @@ class SeriesReader:
         counter = next((name for name in headings if _COUNTER.fullmatch(name.strip())), None)
         dated = counter is None or any(re.search("date|month", name, re.I) for name in headings)
         table = None if dated else read_table(path, None, given, section=join_key(key))
-        if table is None or counter not in table:
+        if table is None or counter is None or counter not in table:
             names, dates, values, units = self._daily(given, path, key)
             rows = (np.datetime64(self.start) - dates[0]).astype(int) + np.arange(self.days)
             if rows[0] < 0 or rows[-1] >= len(dates):

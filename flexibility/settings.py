@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from flexibility.laws import Law
 from flexibility.quadrature import MAX_DEGREE
+from flexibility.verify import default_samples
 from sddp_hmm.common.schema import Schema
 
 MAX_SAMPLES = 1_000_000
@@ -17,9 +18,9 @@ Shape = Annotated[float, Field(ge=0.1, le=1000)]
 class Truncation(Schema):
     """How much of a Karhunen-Loève expansion the search uses."""
 
-    variance: float = Field(0.95, gt=0, le=1)
+    variance: float = Field(default=0.95, gt=0, le=1)
     """Keep as many terms as explain this share of the variance."""
-    terms: int | None = Field(None, ge=1, le=1000)
+    terms: int | None = Field(default=None, ge=1, le=1000)
     """Keep this many terms instead."""
 
 
@@ -36,7 +37,7 @@ class PlanSettings(Truncation):
     """Where kl takes its shapes from: the deterministic front, past schedules, or both."""
     transform: bool = False
     """Whether kl keeps every schedule within its limits by the tangent transform."""
-    margin: float = Field(0.02, gt=0, lt=0.5)
+    margin: float = Field(default=0.02, gt=0, lt=0.5)
     """The share of its range by which a schedule on a limit is pulled in before the transform."""
 
     @model_validator(mode="after")
@@ -52,9 +53,9 @@ class PlanSettings(Truncation):
 class RiskSettings(Schema):
     """The chance constraint, and the attitude to spread."""
 
-    failure: float = Field(0.1, ge=0.001, le=0.5)
+    failure: float = Field(default=0.1, ge=0.001, le=0.5)
     """The allowed probability that any constraint is broken."""
-    samples: int | None = Field(None, ge=1000, le=MAX_SAMPLES)
+    samples: int | None = Field(default=None, ge=1000, le=MAX_SAMPLES)
     """Monte Carlo draws in the final check. By default 20,000, or 200 / failure if that is more."""
     weight: Weight | dict[str, Weight] = 0.0
     """The weight of an objective's standard deviation against its mean: one for all, or one by name."""
@@ -72,7 +73,7 @@ class RiskSettings(Schema):
 
     @property
     def check_samples(self) -> int:
-        return self.samples or max(20_000, ceil(200 / self.failure))
+        return self.samples or default_samples(self.failure)
 
 
 class CollocationSettings(Schema):
@@ -80,22 +81,22 @@ class CollocationSettings(Schema):
 
     grid: Literal["auto", "tensor", "sparse", "sample"] = "auto"
     """With "sample" the true model runs on the whole sample; "auto" takes the cheapest of the three."""
-    degree: int = Field(2, ge=1, le=MAX_DEGREE)
+    degree: int = Field(default=2, ge=1, le=MAX_DEGREE)
     """The surrogates' total degree. Means are exact up to twice this plus one."""
-    samples: int | None = Field(None, ge=64, le=MAX_SAMPLES)
+    samples: int | None = Field(default=None, ge=64, le=MAX_SAMPLES)
     """Sobol points for the failure probability, rounded up to a power of two. By default 1,024, or 20 / failure."""
 
 
 class SearchSettings(Schema):
     """The effort of NSGA-II."""
 
-    evaluations: int = Field(20_000, ge=100, le=100_000_000)
+    evaluations: int = Field(default=20_000, ge=100, le=100_000_000)
     """Candidate plans to try."""
-    deterministic_evaluations: int | None = Field(None, ge=100, le=100_000_000)
+    deterministic_evaluations: int | None = Field(default=None, ge=100, le=100_000_000)
     """Candidate schedules to try for the deterministic front. By default 3,000 per decision, up to 200,000."""
-    population: int = Field(100, ge=8, le=5000)
+    population: int = Field(default=100, ge=8, le=5000)
     """Candidates per generation."""
-    plans: int = Field(100, ge=1, le=5000)
+    plans: int = Field(default=100, ge=1, le=5000)
     """The most plans to check and write, spread evenly over the front."""
 
 

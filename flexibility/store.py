@@ -137,7 +137,7 @@ def _unpack_dam(saved: Archive, index: int, days: int) -> Dam:
     dams = saved.meta["cascade"]["dams"]
     given = dict(dams[index])
     name, below, lag = str(given.pop("name")), given.pop("below"), int(given.pop("lag"))
-    curves = {part: saved.array(f"dam{index}.{part}", 2, None).astype(float) for part in _CURVES}
+    curves: dict[str, Any] = {part: saved.array(f"dam{index}.{part}", 2, None).astype(float) for part in _CURVES}
     if any(curve.shape[1] < 2 or (np.diff(curve[0]) <= 0).any() for curve in curves.values()):
         raise ValueError(f"a curve of {name} does not rise")
     if below not in (None, *range(index + 1, len(dams))) or not 0 <= lag <= 365:

@@ -147,7 +147,7 @@ class Study:
 
     def _plan(self, number: int, verdict: Verdict) -> Plan:
         found, failure = verdict.assessment, verdict.risk
-        figures = {}
+        figures: dict[str, float] = {}
         for column, name in enumerate(self.model.figures):
             figures |= {f"mean_{name}": float(found.mean[0, column]), f"sd_{name}": float(found.sd[0, column])}
         figures |= {

@@ -5,6 +5,7 @@ the second gives the failure probability, so that its interval owes nothing to t
 """
 
 from dataclasses import dataclass, replace
+from math import ceil
 
 import numpy as np
 from scipy.optimize import brentq
@@ -14,6 +15,7 @@ from flexibility.assess import Assessment, Points, Sampling, jointly, outcomes, 
 from flexibility.batch import Batch
 from flexibility.laws import even_sample, random_sample
 from flexibility.model import TOLERANCE, Model
+from sddp_hmm.common.arrays import Floats
 
 CONFIDENCE = 0.95
 _MEMBER_DRAWS = 64  # schedules tried against each member of an ensemble
@@ -27,6 +29,10 @@ class Risk:
     interval: tuple[float, float]
     samples: int
     by_constraint: dict[str, float]
+
+
+def default_samples(allowed: float) -> int:
+    return max(20_000, ceil(200 / allowed))
 
 
 def aim(allowed: float, samples: int) -> float:
@@ -103,13 +109,13 @@ class Verifier:
         on_members = risk(self.model, plan, self._members).probability if self._members else None
         return Verdict(plan, assessment, step, risk(self.model, plan, self._fresh), on_members)
 
-    def _safest_centre(self, plans: Batch) -> np.ndarray:
+    def _safest_centre(self, plans: Batch) -> Floats:
         centres = np.vstack([plans.centres.mean(axis=0), plans.centres])
         quick = replace(self._tuning, points=self._tuning.points.part(0, 1024))
         found = Assessment.joined(quick(_moved(plans.take([0]), centre[None], 1.0)) for centre in centres)
         return centres[np.lexsort([found.excess, found.failure])[:1]]
 
-    def _least_step(self, plan: Batch, goal: np.ndarray) -> float:
+    def _least_step(self, plan: Batch, goal: Floats) -> float:
         """The shortest step towards a fixed schedule that makes the plan safe; infinite if none does."""
         tried: dict[float, float] = {}
 
@@ -124,5 +130,5 @@ class Verifier:
         return min(step for step, value in tried.items() if value <= 0)
 
 
-def _moved(plan: Batch, goal: np.ndarray, step: float) -> Batch:
+def _moved(plan: Batch, goal: Floats, step: float) -> Batch:
     return replace(plan, centres=plan.centres + step * (goal - plan.centres), shapes=plan.shapes * (1 - step))
