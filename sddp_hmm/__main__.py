@@ -2,6 +2,7 @@
 
 from sddp_hmm.common.cli import make_app, run_app
 from sddp_hmm.study import commands
+from sddp_hmm.study.export import export_command
 from sddp_hmm.study.fit import fit_command
 
 app = make_app("Operate reservoirs under uncertain inflows, by SDDP with hidden-Markov climate regimes.")
@@ -10,6 +11,7 @@ app.command()(commands.check)
 app.command("fit")(fit_command)
 app.command()(commands.solve)
 app.command()(commands.simulate)
+app.command("export")(export_command)
 
 
 def main() -> None:

@@ -1,5 +1,6 @@
 """Turn what a caller gives, by name and in the case's units, into checked arrays in working units."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from numbers import Integral
 from typing import Any
@@ -9,16 +10,19 @@ import numpy as np
 from sddp_hmm.common.arrays import Floats
 from sddp_hmm.common.calendar import step_name
 from sddp_hmm.common.errors import InputError, Problem, refuse, suggest
+from sddp_hmm.common.units import Unit, UnitError, parse_unit
 from sddp_hmm.hydrology.model import Knowledge
 from sddp_hmm.policy.core import Core
 
 ROUNDING = 1e-6  # of a reservoir's size: a storage this far out of range is taken to be at the limit
+SUSPECT_INFLOW = 100  # times the basin's wettest mean step: more likely a wrong unit than a flood
+LARGEST_VOLUME = 1e9  # hm³
 
 Named = Mapping[str, Any]
 Belief = Mapping[str, float] | Sequence[float] | Floats
 
 
-def _error(place: str, cause: str, remedy: str) -> InputError:
+def fault(place: str, cause: str, remedy: str) -> InputError:
     return InputError(Problem(cause, remedy, place=place))
 
 
@@ -26,15 +30,30 @@ def season_of(core: Core, month: int | None, week: int | None) -> int:
     periods, name = core.basin.periods, step_name(core.basin.periods)
     given, other = (month, week) if name == "month" else (week, month)
     if other is not None or given is None:
-        raise _error(name, f"This policy works by the {name}", f"Give {name}= alone, from 1 to {periods}.")
+        raise fault(name, f"This policy works by the {name}", f"Give {name}= alone, from 1 to {periods}.")
     if not isinstance(given, Integral) or isinstance(given, bool) or not 1 <= given <= periods:
-        raise _error(name, f"There is no {name} {given!r}", f"Give a whole number from 1 to {periods}.")
+        raise fault(name, f"There is no {name} {given!r}", f"Give a whole number from 1 to {periods}.")
     return int(given) - 1
+
+
+def volume_unit(core: Core, name: str | None, place: str) -> Unit:
+    """Another model's unit, by default the case's."""
+    try:
+        return core.units.volume if name is None else parse_unit(str(name), "volume")
+    except UnitError as error:
+        raise fault(place, error.cause, error.remedy) from None
+
+
+def whole_number(place: str, given: Any, least: int) -> int:
+    if not isinstance(given, Integral) or isinstance(given, bool) or int(given) < least:
+        raise fault(place, f"Cannot be {given!r}", f"Give a whole number, {least} or more.")
+    return int(given)
 
 
 def check_names(place: str, given: Any, names: Sequence[str], kind: str) -> None:
     if not hasattr(given, "keys"):
-        raise _error(place, f"A {type(given).__name__} has no names", f"Give a dictionary with {', '.join(names)}.")
+        remedy = f"Give a dictionary by {kind}: {', '.join(names) or 'an empty one'}."
+        raise fault(place, f"A value of type {type(given).__name__} has no names", remedy)
     keys = list(given.keys())
     if set(keys) != set(names):
         unknown = [
@@ -45,43 +64,57 @@ def check_names(place: str, given: Any, names: Sequence[str], kind: str) -> None
         refuse(unknown + lacking * bool(missing))
 
 
-def volumes(core: Core, place: str, given: Named, names: Sequence[str], kind: str) -> Floats:
-    """[..., name] in hm³, with the values' shapes broadcast together."""
+def _volumes(place: str, given: Named, names: Sequence[str], kind: str, unit: Unit, grid: bool = False) -> Floats:
+    """[..., name] in hm³. Single numbers are repeated; arrays of different shapes are broadcast only for a `grid`."""
     check_names(place, given, names, kind)
     try:
         columns = [np.asarray(given[name], float) for name in names]
-        same = len({column.shape for column in columns}) <= 1
-        values = np.array(columns if same else np.broadcast_arrays(*columns))
-    except (TypeError, ValueError):
-        raise _error(
-            place, "These are not numbers, or their shapes differ", "Give numbers, or arrays of one shape."
-        ) from None
-    if not np.isfinite(values).all():
-        bad = [name for name, column in zip(names, values, strict=True) if not np.isfinite(column).all()]
-        raise _error(place, f"A value for {', '.join(bad)} is missing or infinite", "Give a number, or fill the gap.")
-    return values.transpose(*range(1, values.ndim), 0) * core.units.volume.factor
+    except (TypeError, ValueError, OverflowError):
+        raise fault(place, "These are not all numbers", "Give numbers, or arrays of them.") from None
+    if len(shapes := {column.shape for column in columns}) > 1:
+        try:
+            if not grid and len(shapes - {()}) > 1:
+                raise ValueError
+            columns = list(np.broadcast_arrays(*columns))
+        except ValueError:
+            found = ", ".join(f"{name} {column.shape}" for name, column in zip(names, columns, strict=True))
+            raise fault(place, f"The shapes differ: {found}", "Give arrays of one shape.") from None
+    values = np.array(columns) * unit.factor
+    if not (usable := np.abs(values) < LARGEST_VOLUME).all():
+        bad = ", ".join(name for name, column in zip(names, usable, strict=True) if not column.all())
+        raise fault(place, f"A value for {bad} is missing or impossibly large", "Give a number, or fill the gap.")
+    return values.transpose(*range(1, values.ndim), 0)
 
 
 def inflows(core: Core, given: Named, place: str = "inflow") -> Floats:
-    return volumes(core, place, given, core.inflows.sites, "inflow site")
+    values = _volumes(place, given, core.inflows.sites, "inflow site", core.units.volume)
+    check_inflow_sizes(core, values)
+    return values
 
 
-def storages(core: Core, given: Named) -> Floats:
-    low, high = core.storage_range
-    values = volumes(core, "storage", given, core.reservoir_names, "reservoir")
+def check_inflow_sizes(core: Core, values: Floats) -> None:
+    if np.abs(values).max(initial=0.0) > SUSPECT_INFLOW * core.wettest_mean:
+        expected = f"{core.units.volume} per {step_name(core.basin.periods)}"
+        text = f"An inflow is over {SUSPECT_INFLOW} times the basin's wettest mean. The policy reads it as {expected}."
+        warnings.warn(text, stacklevel=2)
+
+
+def storages(core: Core, given: Named, place: str = "storage", unit: Unit | None = None) -> Floats:
+    (low, high), unit = core.storage_range, unit or core.units.volume
+    values = _volumes(place, given, core.reservoir_names, "reservoir", unit, grid=True)
     inside = np.minimum(np.maximum(values, low), high)
     if (outside := np.abs(values - inside) > ROUNDING * high).any():
-        unit, where = core.units.volume, tuple(np.argwhere(outside)[0])
+        where = tuple(np.argwhere(outside)[0])
         r = where[-1]
         cause = f"{core.reservoir_names[r]} cannot hold {values[where] / unit.factor:g} {unit}"
-        raise _error("storage", cause, f"Give {low[r] / unit.factor:g} to {high[r] / unit.factor:g} {unit}.")
+        raise fault(place, cause, f"Give {low[r] / unit.factor:g} to {high[r] / unit.factor:g} {unit}.")
     return inside
 
 
 def single(values: Floats, place: str) -> Floats:
     """[1, name]"""
     if values.ndim != 1:
-        raise _error(place, "One step takes single numbers, not arrays", "Use simulate for records.")
+        raise fault(place, "One step takes single numbers, not arrays", "Use simulate for records.")
     return values[None]
 
 
@@ -89,21 +122,23 @@ def belief_of(core: Core, regime: str | None, belief: Belief | None) -> Floats |
     """[regime], or None where the filter is to decide."""
     names = core.inflows.regime_names
     if regime is not None and belief is not None:
-        raise _error("regime", "A regime and a belief are both given", "Give one of them.")
+        raise fault("regime", "A regime and a belief are both given", "Give one of them.")
     if regime is not None:
         if regime not in names:
-            raise _error("regime", f'There is no regime "{regime}"', suggest(str(regime), names))
+            raise fault("regime", f'There is no regime "{regime}"', suggest(str(regime), names))
         return np.eye(len(names))[names.index(regime)]
     if belief is None:
         return None
-    if isinstance(belief, Mapping):
-        check_names("belief", dict.fromkeys(names) | dict(belief), names, "regime")
-        belief = [belief.get(name, 0.0) for name in names]
-    chances = np.asarray(belief, float)
+    stated: Any = belief
+    if hasattr(stated, "keys"):  # a pandas Series too, which would otherwise be read in its own order
+        check_names("belief", dict.fromkeys(names) | dict(stated), names, "regime")
+        stated = [stated.get(name, 0.0) for name in names]
+    try:
+        chances = np.asarray(stated, float)
+    except (TypeError, ValueError):
+        chances = np.empty(0)
     if chances.shape != (len(names),) or not (chances >= 0).all() or not abs(chances.sum() - 1) <= 1e-6:
-        raise _error(
-            "belief", f"{chances.tolist()} is no belief", f"Give chances of {', '.join(names)} that add up to 1."
-        )
+        raise fault("belief", f"{stated!r} is no belief", f"Give chances of {', '.join(names)} that add up to 1.")
     return chances / chances.sum()
 
 
@@ -113,7 +148,7 @@ def known_before(core: Core, season: int, earlier: Named | None) -> Knowledge | 
         return None
     flows = np.atleast_2d(inflows(core, earlier, "earlier"))
     if flows.ndim != 2:
-        raise _error("earlier", "These are tables, not lists", "Give a list for each site, the oldest flow first.")
+        raise fault("earlier", "These are tables, not lists", "Give a list for each site, the oldest flow first.")
     known = None
     for step, flow in enumerate(flows, season - len(flows)):
         known = core.inflows.observe(known, step % core.basin.periods, flow[None])
@@ -127,7 +162,7 @@ def outlook(
     model, stated = core.inflows, belief_of(core, regime, belief)
     if inflow is None:
         if earlier is not None:
-            raise _error("earlier", "Earlier flows are given without this step's", "Give inflow= too.")
+            raise fault("earlier", "Earlier flows are given without this step's", "Give inflow= too.")
         return model.stationary if stated is None else stated, np.zeros((len(model.regime_names), model.state_size))
     known = model.observe(known_before(core, season, earlier), season, single(inflows(core, inflow), "inflow"), stated)
     return known.belief[0], known.states[0]

@@ -76,6 +76,11 @@ class Core:
         return np.array([r.min for r in reservoirs]), np.array([r.max.max() for r in reservoirs])
 
     @cached_property
+    def wettest_mean(self) -> float:
+        """The whole basin's mean inflow in its wettest season and regime."""
+        return float(np.abs(self.inflows.mean).sum(axis=-1).max())
+
+    @cached_property
     def stored(self) -> Ints:
         """The nodes with a reservoir."""
         return np.flatnonzero([node.reservoir is not None for node in self.basin.nodes])

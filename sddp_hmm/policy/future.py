@@ -37,6 +37,16 @@ class FutureValue:
         planes = self.planes[self.first[regime] : self.first[regime + 1]]
         return planes[:, 0] + planes[:, 1 + self.reservoirs :] @ state, planes[:, 1 : 1 + self.reservoirs]
 
+    def within(self, regime: int, state: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+        """As `in_storage`, less the cuts that another one lies under for all storages from `low` to `high`."""
+        intercepts, slopes = self.in_storage(regime, state)
+        centres, swings = intercepts + slopes @ (0.5 * (low + high)), slopes * 0.5 * (high - low)
+        kept: list[int] = []
+        for cut in np.argsort(centres, kind="stable").tolist():  # only a cut that is lower midway can lie under it
+            if not (centres[kept] + np.abs(swings[kept] - swings[cut]).sum(axis=1) <= centres[cut]).any():
+                kept.append(cut)
+        return intercepts[kept], slopes[kept]
+
     def at(self, storage: Floats, belief: Floats, states: Floats) -> tuple[Floats, Floats]:
         """Values [point] and slopes [point, reservoir] at `storage`, for one belief and `states` [regime, state]."""
         values, gradients = np.zeros(len(storage)), np.zeros(storage.shape)

@@ -1,5 +1,6 @@
 """The policy as users hold it."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -37,7 +38,8 @@ class Policy:
         save_core(self._core, path)
 
     def __repr__(self) -> str:
-        return f"<Policy for {self.name!r}: reservoirs {', '.join(self.reservoirs)}; volumes in {self.units.volume}>"
+        reservoirs = ", ".join(self.reservoirs) or "none"
+        return f"<Policy for {self.name!r}: reservoirs {reservoirs}; volumes in {self.units.volume}>"
 
     @property
     def name(self) -> str:
@@ -71,6 +73,12 @@ class Policy:
         """From dry to wet."""
         return self._core.inflows.regime_names
 
+    @property
+    def storage_range(self) -> dict[str, tuple[float, float]]:
+        """By reservoir, the least and the most that it can hold."""
+        low, high = (side / self.units.volume.factor for side in self._core.storage_range)
+        return dict(zip(self.reservoirs, zip(low.tolist(), high.tolist(), strict=True), strict=True))
+
     def decide(
         self,
         month: int | None = None,
@@ -103,41 +111,83 @@ class Policy:
         return Operator(core, season, start, arguments.known_before(core, season, earlier))
 
     def future_value(
-        self, month: int | None = None, *, storage: Named, week: int | None = None, **outlook: Any
-    ) -> Floats:
-        """The expected benefit after a step that ends with `storage`, numbers or arrays, in that step's currency.
-
-        Takes `regime`, `belief`, `inflow` and `earlier` as `decide` does. Without flows each regime is at its mean,
-        and without a regime or a belief they are weighted by their long-run shares. Differences matter, not levels.
-        """
-        return self._future(month, week, storage, **outlook)[0]
-
-    def water_value(
-        self, month: int | None = None, *, storage: Named, week: int | None = None, **outlook: Any
-    ) -> dict[str, Floats]:
-        """By reservoir, the slope of `future_value` in its storage."""
-        slopes = self._future(month, week, storage, **outlook)[1]
-        return dict(zip(self.reservoirs, np.moveaxis(slopes * self.units.volume.factor, -1, 0), strict=True))
-
-    def _future(
         self,
-        month: int | None,
-        week: int | None,
+        month: int | None = None,
+        *,
         storage: Named,
+        week: int | None = None,
         inflow: Named | None = None,
         earlier: Named | None = None,
         regime: str | None = None,
         belief: Belief | None = None,
-    ) -> tuple[Floats, Floats]:
-        core, season = self._core, arguments.season_of(self._core, month, week)
-        ends, known = (
-            arguments.storages(core, storage),
-            arguments.outlook(core, season, inflow, earlier, regime, belief),
+    ) -> Floats:
+        """The expected benefit after a step that ends with `storage`, numbers or arrays, in that step's currency.
+
+        `inflow` and `earlier` are as in `decide`. Without flows each regime is at its mean, and without a regime
+        or a belief they are then weighted by their long-run shares. Differences matter, not levels.
+        """
+        season = arguments.season_of(self._core, month, week)
+        return self._future(season, storage, arguments.outlook(self._core, season, inflow, earlier, regime, belief))[0]
+
+    def water_value(
+        self,
+        month: int | None = None,
+        *,
+        storage: Named,
+        week: int | None = None,
+        inflow: Named | None = None,
+        earlier: Named | None = None,
+        regime: str | None = None,
+        belief: Belief | None = None,
+    ) -> dict[str, Floats]:
+        """By reservoir, the slope of `future_value` in its storage."""
+        season = arguments.season_of(self._core, month, week)
+        _, slopes = self._future(
+            season, storage, arguments.outlook(self._core, season, inflow, earlier, regime, belief)
         )
-        values, slopes = core.futures[season].at(
-            ends.reshape(int(np.prod(ends.shape[:-1])), len(self.reservoirs)), *known
-        )
+        return dict(zip(self.reservoirs, np.moveaxis(slopes * self.units.volume.factor, -1, 0), strict=True))
+
+    def _future(self, season: int, storage: Named, outlook: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
+        ends = arguments.storages(self._core, storage)
+        points = ends.reshape(math.prod(ends.shape[:-1]), len(self.reservoirs))
+        values, slopes = self._core.futures[season].at(points, *outlook)
         return values.reshape(ends.shape[:-1])[()], slopes.reshape(ends.shape)
+
+    def add_future_value(
+        self,
+        model: Any,
+        month: int | None = None,
+        *,
+        storage: Named,
+        week: int | None = None,
+        inflow: Named | None = None,
+        earlier: Named | None = None,
+        regime: str | None = None,
+        belief: Belief | None = None,
+        unit: str | None = None,
+        weight: float = 1.0,
+        relative_to: Named | None = None,
+        objective: Any = True,
+        name: str = "future_value",
+    ) -> Any:
+        """Make `future_value` the end condition of a Pyomo `model`, as a new block `name`, which is returned.
+
+        `storage` gives each reservoir's end storage as a variable, an expression or a number, in `unit` (by default
+        the case's). The block's `value` is the future value, less that at the storages `relative_to`. `weight` times
+        it is added to a maximised objective, or taken from a minimised one. `objective` picks one of several, and
+        False leaves them all alone.
+        """
+        from sddp_hmm.policy import end_condition
+
+        core, season = self._core, arguments.season_of(self._core, month, week)
+        outlook = arguments.outlook(core, season, inflow, earlier, regime, belief)
+        target = end_condition.find_objective(model, objective, weight, name)
+        ends = end_condition.read_ends(core, storage, unit)
+        zero = 0.0 if relative_to is None else end_condition.value_at(core, season, relative_to, unit, outlook)
+        block = end_condition.add_block(model, name, ends, core.futures[season], outlook, zero)
+        if target is not None:
+            target.expr = target.expr + (-weight if target.is_minimizing() else weight) * block.value
+        return block
 
     def simulate(
         self,
@@ -152,9 +202,12 @@ class Policy:
         core, season = self._core, arguments.season_of(self._core, month, week)
         flows = arguments.inflows(core, inflows, "inflows")
         start = core.initial if storage is None else arguments.storages(core, storage)
-        if flows.ndim not in (2, 3) or not flows.size or start.shape[:-1] not in ((), flows.shape[:-2]):
-            remedy = "Give each site's flows as [step] or [record, step], and each storage as a number or [record]."
-            raise InputError(Problem(f"The flows have the shape {flows.shape[:-1]}", remedy, place="inflows"))
+        if flows.ndim not in (2, 3) or not flows.size:
+            remedy = "Give each site's flows as [step] or [record, step]."
+            raise arguments.fault("inflows", f"The flows have the shape {flows.shape[:-1]}", remedy)
+        if start.shape[:-1] not in ((), flows.shape[:-2]):
+            cause = f"The storages have the shape {start.shape[:-1]}, and the flows {flows.shape[:-1]}"
+            raise arguments.fault("storage", cause, "Give each as a number, or as one number for each record.")
         self._check_size(flows.size // len(self.sites))
         replay = core.replay(flows.reshape(-1, *flows.shape[-2:]), season, start, threads=threads)
         pick = 0 if flows.ndim == 2 else slice(None)
@@ -164,12 +217,9 @@ class Policy:
 
     def sample(self, years: int, records: int = 1, *, seed: int = 0) -> dict[str, Floats]:
         """Synthetic local inflows [record, step] by site, from the fitted model. They begin in January."""
-        if years < 1 or records < 1:
-            raise InputError(
-                Problem(f"Cannot draw {records} records of {years} years", "Ask for at least one of each.")
-            )
+        years, records = arguments.whole_number("years", years, 1), arguments.whole_number("records", records, 1)
         self._check_size(records * years * self.periods)
-        flows, _ = self._core.inflows.sample(records, years * self.periods, seed)
+        flows, _ = self._core.inflows.sample(records, years * self.periods, arguments.whole_number("seed", seed, 0))
         return dict(zip(self.sites, np.moveaxis(flows / self.units.volume.factor, -1, 0), strict=True))
 
     def _check_size(self, steps: int) -> None:

@@ -17,10 +17,11 @@ class Results(Generic[Figure]):
     """Volumes are per step in the case's unit, `energy` is MWh, and values are currency per volume unit.
 
     Dictionaries are by node. `storage` (at the step's end) and `water_value` have the reservoirs only, `supplied`
-    is by node and then by demand, and `belief` is by regime.
+    is by node and then by demand, and `belief` is by regime. `released` is `turbined` + `spill`.
     """
 
     storage: dict[str, Figure]
+    released: dict[str, Figure]
     turbined: dict[str, Figure]
     spill: dict[str, Figure]
     withdrawn: dict[str, Figure]
@@ -56,6 +57,7 @@ def named(core: Core, flows: Flows, water_value: Floats, marginal_value: Floats,
     volumes = ("turbined", "spill", "returned", "evaporation", "unmet_loss")
     return {name: by(nodes, getattr(flows, name) / factor) for name in volumes} | {
         "storage": by(core.reservoir_names, flows.storage[..., core.stored] / factor),
+        "released": by(nodes, (flows.turbined + flows.spill) / factor),
         "withdrawn": by(nodes, flows.withdrawn @ core.demand_nodes / factor),
         "energy": by(nodes, flows.energy),
         "water_value": by(core.reservoir_names, water_value * factor),

@@ -1,12 +1,16 @@
 """The policy file."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from sddp_hmm.basin.network import Basin
+from sddp_hmm.basin.river import River, has_planes, lay_out
 from sddp_hmm.common.archive import Archive, load_archive, rebuilding, save_archive
+from sddp_hmm.common.errors import InputError
 from sddp_hmm.common.units import Units
+from sddp_hmm.engine.problem import StageProblem
 from sddp_hmm.engine.stored import pack_problem, unpack_problem
 from sddp_hmm.hydrology.model import InflowModel
 from sddp_hmm.policy.core import Core
@@ -29,42 +33,86 @@ def save_core(core: Core, path: str | Path) -> None:
 
 
 def load_core(path: str | Path) -> Core:
+    """Every shape and index is checked here, because the compiled code checks none."""
     saved = load_archive(path, "policy", FORMAT)
-    with rebuilding(path, "policy"):
+    with rebuilding(path, "policy"), np.errstate(over="raise", invalid="raise"):
         basin, units = Basin.from_data(saved.meta["basin"]), Units.from_data(saved.meta["units"])
-        own = {
-            name.removeprefix(_INFLOWS): values for name, values in saved.arrays.items() if name.startswith(_INFLOWS)
-        }
-        inflows = InflowModel.from_arrays(saved.meta["inflows"], own)
-        if inflows.sites != basin.sites or inflows.periods != basin.periods:
-            raise ValueError("the inflow model is for another basin")
+        inflows = _inflows(saved, basin)
         steps = tuple(_step(saved, basin, season) for season in range(basin.periods))
         futures = tuple(_future(saved, basin, inflows, season) for season in range(basin.periods))
-        about = saved.meta["about"]
-        about = about | {"reading": dict(about["reading"]), "assumptions": list(map(str, about["assumptions"]))}
-        return Core(basin, units, inflows, steps, futures, about)
+        core = Core(basin, units, inflows, steps, futures, _about(saved.meta["about"]))
+        _check_river(lay_out(basin), core)
+        return core
+
+
+def _require(holds: Any, fault: str) -> None:
+    if not holds:
+        raise ValueError(fault)
+
+
+def _about(about: dict[str, Any]) -> dict[str, Any]:
+    _require(type(about["year_start"]) is int and 1 <= about["year_start"] <= 12, "the year starts in no month")
+    return about | {"reading": dict(about["reading"]), "assumptions": list(map(str, about["assumptions"]))}
+
+
+def _inflows(saved: Archive, basin: Basin) -> InflowModel:
+    own = {name.removeprefix(_INFLOWS): values for name, values in saved.arrays.items() if name.startswith(_INFLOWS)}
+    try:
+        inflows = InflowModel.from_arrays(saved.meta["inflows"], own)
+    except InputError as error:  # it does not name the file
+        raise ValueError(error.problems[0].cause) from error
+    _require(inflows.sites == basin.sites and inflows.periods == basin.periods, "the inflow model is for another basin")
+    _require(len(set(inflows.regime_names)) == len(inflows.regime_names), "two regimes have one name")
+    return inflows
+
+
+def _check_river(river: River, core: Core) -> None:
+    curves = np.split(river.curve_storage, river.curve_start[1:-1])
+    _require(all((np.diff(curve) > 0).all() for curve in curves), "a curve's storage does not rise")
+    _require((river.min_storage <= river.max_storage).all(), "a reservoir's limits cross")
+    low, high = core.storage_range
+    _require(((low <= core.initial) & (core.initial <= high)).all(), "a reservoir starts outside its limits")
 
 
 def _step(saved: Archive, basin: Basin, season: int) -> StepProgram:
     meta = saved.meta["steps"][season]
     problem = unpack_problem(saved, meta, f"step.{season}")
+    _require(len(problem.variants) == len(problem.shifts) == 1 and not problem.shocks.size, "a step has outcomes")
     places = Places(**{name: np.array(values, np.int64) for name, values in meta["places"].items()})
-    for name, indices in places._asdict().items():
-        count = sum(len(node.demands) for node in basin.nodes) if name == "withdrawn" else len(basin.nodes)
-        limit = len(problem.rows if name in ("balance", "hydropower") else problem.columns)
-        if indices.shape != (count,) or ((indices < -1) | (indices >= limit)).any():
-            raise ValueError(f"the places of {name} do not fit the basin")
+    _check_places(places, basin, problem)
     step = step_program(basin, season, problem, places)
-    if len(step.moving.stored) != len(basin.reservoirs) or len(problem.states) != len(basin.reservoirs):
-        raise ValueError("the states do not fit the basin")
-    if problem.shifts.shape != (1, len(step.program.row_lower)):
-        raise ValueError("a step has outcomes")
+    _require(np.array_equal(problem.states, places.storage[step.moving.stored]), "the states are not the storages")
+    program = step.program
+    for lower, upper in ((program.lower, program.upper), (program.row_lower, program.row_upper)):
+        _require(((lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all(), "a step's bounds cross")
     return step
+
+
+def _check_places(places: Places, basin: Basin, problem: StageProblem) -> None:
+    """Each part of the basin has a column or a row of its own, and nothing else has one."""
+    nodes = basin.nodes
+    every, planed = [True] * len(nodes), [has_planes(node) for node in nodes]
+    columns = {
+        "storage": [node.reservoir is not None for node in nodes],
+        "turbined": [node.plant is not None for node in nodes],
+        "spill": every,
+        "generated": planed,
+        "withdrawn": [True for node in nodes for _ in node.demands],
+    }
+    for parts, count in (
+        (columns, len(problem.columns)),
+        ({"balance": every, "hydropower": planed}, len(problem.rows)),
+    ):
+        for name, present in parts.items():
+            found = getattr(places, name)
+            fits = np.array_equal(found >= 0, present) and ((found >= -1) & (found < count)).all()
+            _require(fits, f"the places of {name} do not fit the basin")
+        used = np.concatenate([getattr(places, name) for name in parts])
+        _require(len(np.unique(used[used >= 0])) == (used >= 0).sum(), "two parts share a place")
 
 
 def _future(saved: Archive, basin: Basin, inflows: InflowModel, season: int) -> FutureValue:
     planes = saved.array(f"cuts.{season}", None, 1 + len(basin.reservoirs) + inflows.state_size).astype(float)
     first = saved.array(f"first_cut.{season}", len(inflows.regime_names) + 1).astype(np.int64)
-    if first[0] != 0 or first[-1] != len(planes) or (np.diff(first) < 0).any():
-        raise ValueError("the cuts do not fit the regimes")
+    _require(first[0] == 0 and first[-1] == len(planes) and (first[:-1] <= first[1:]).all(), "the cuts do not fit")
     return FutureValue(planes, first, len(basin.reservoirs))

@@ -1,0 +1,136 @@
+"""A policy's future value as a block in someone else's Pyomo model.
+
+Cuts hold billions in currency, and the user's storages may be in cubic metres. So the block has its own variables:
+each storage as thousandths of its range, and each regime's value as a departure from its value midway, in units that
+make a typical slope 1.
+"""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.objective import ObjectiveData
+
+from sddp_hmm.common.arrays import Floats
+from sddp_hmm.common.units import Unit
+from sddp_hmm.policy import arguments
+from sddp_hmm.policy.arguments import Named, fault
+from sddp_hmm.policy.core import Core
+from sddp_hmm.policy.future import FutureValue
+
+FULL = 1000.0
+NEGLIGIBLE = 1e-9  # of a typical slope: rounding from training, which solvers drop or warn of
+
+Outlook = tuple[Floats, Floats]
+
+
+@dataclass(frozen=True)
+class Ends:
+    """`terms` are the user's end storages, in `unit`, by reservoir and for those that can vary only.
+
+    Every reservoir ends between `low` and `high` [reservoir], in hm³; they are equal for one given as a number.
+    """
+
+    names: tuple[str, ...]
+    regimes: tuple[str, ...]
+    terms: dict[str, Any]
+    unit: Unit
+    low: Floats
+    high: Floats
+
+
+def find_objective(model: Any, objective: Any, weight: Any, name: str) -> Any:
+    """The objective to change, or None. All that is wrong with the model is found before it is touched."""
+    if not isinstance(model, BlockData) or not model.parent_component().is_constructed():
+        raise fault("model", "This is not a concrete Pyomo model", "Give a ConcreteModel, an instance or a block.")
+    if hasattr(model, name):
+        raise fault("name", f'The model already has a "{name}"', "Build it afresh, or give a second one another name=.")
+    if not isinstance(weight, Real) or not 0 <= float(weight) < math.inf:
+        raise fault("weight", f"Cannot be {weight!r}", "Give 0 or more. The objective's sense sets the sign.")
+    if objective is False or isinstance(objective, ObjectiveData):
+        return None if objective is False else objective
+    active = list(model.model().component_data_objects(pyo.Objective, active=True))
+    if objective is not True or len(active) != 1:
+        cause = f"The model has {len(active)} active objectives" if objective is True else "This is not an objective"
+        remedy = "Define one first, or name it with objective=. With objective=False, add the block's value yourself."
+        raise fault("objective", cause, remedy)
+    return active[0]
+
+
+def read_ends(core: Core, storage: Named, unit_name: str | None) -> Ends:
+    names, unit = core.reservoir_names, arguments.volume_unit(core, unit_name, "unit")
+    arguments.check_names("storage", storage, names, "reservoir")
+    terms = {name: storage[name] for name in names if hasattr(storage[name], "is_expression_type")}
+    low, high = core.storage_range
+    numbers = {name: low[r] / unit.factor if name in terms else storage[name] for r, name in enumerate(names)}
+    fixed = arguments.single(arguments.storages(core, numbers, unit=unit), "storage")[0]
+    for name, term in terms.items():
+        _check_term(name, term, *(side[names.index(name)] / unit.factor for side in (low, high)), unit)
+    varies = np.array([name in terms for name in names], bool)
+    return Ends(names, core.inflows.regime_names, terms, unit, fixed, np.where(varies, high, fixed))
+
+
+def _check_term(name: str, term: Any, low: float, high: float, unit: Unit) -> None:
+    if term.is_indexed():
+        raise fault("storage", f"{term.name}, given for {name}, is indexed", "Give its member for the last period.")
+    if not term.is_variable_type():
+        return
+    least, most = (term.value, term.value) if term.fixed else term.bounds
+    slack = arguments.ROUNDING * high
+    if (least is not None and least > high + slack) or (most is not None and most < low - slack):
+        cause = f"{term.name} lies between {least} and {most}, but {name} holds {low:g} to {high:g} {unit}"
+        raise fault("storage", cause, "Give the model's volume unit as unit=, and total storage, not live storage.")
+
+
+def value_at(core: Core, season: int, storage: Named, unit_name: str | None, outlook: Outlook) -> float:
+    point = arguments.storages(core, storage, "relative_to", arguments.volume_unit(core, unit_name, "unit"))
+    return float(core.futures[season].at(arguments.single(point, "relative_to"), *outlook)[0][0])
+
+
+def add_block(model: Any, name: str, ends: Ends, future: FutureValue, outlook: Outlook, zero: float) -> Any:
+    """The block's `value` is the future value less `zero`, provided that the objective pushes it up."""
+    (belief, states), per_step = outlook, (ends.high - ends.low) / FULL
+    regimes = np.flatnonzero((belief > 0) & (np.diff(future.first) > 0)).tolist()
+    cuts, midway = {}, {}
+    for j in regimes:
+        intercepts, slopes = future.within(j, states[j], ends.low, ends.high)
+        midway[j] = (intercepts + slopes @ (0.5 * (ends.low + ends.high))).min()
+        cuts[ends.regimes[j]] = intercepts + slopes @ ends.low - midway[j], slopes * per_step
+    money = _typical_slope([slopes for _, slopes in cuts.values()])
+
+    block: Any = pyo.Block(concrete=True)
+    model.add_component(name, block)
+    _add_fills(block, ends)
+    block.gain = pyo.Var(list(cuts), initialize=0.0)
+
+    @block.Constraint([(regime, c) for regime, (heights, _) in cuts.items() for c in range(len(heights))])
+    def cut(b: Any, regime: str, c: int) -> Any:
+        height, slopes = (part[c] / money for part in cuts[regime])
+        rising = zip(ends.names, slopes.tolist(), strict=True)
+        return b.gain[regime] - sum(slope * b.fill[r] for r, slope in rising if abs(slope) > NEGLIGIBLE) <= height
+
+    gains = sum(float(belief[j] * money) * block.gain[ends.regimes[j]] for j in regimes)
+    block.value = pyo.Expression(expr=gains + float(sum(belief[j] * midway[j] for j in regimes) - zero))
+    return block
+
+
+def _add_fills(block: Any, ends: Ends) -> None:
+    """The bounds keep the storages where the cuts mean something."""
+    block.fill = pyo.Var(list(ends.terms), bounds=(0, FULL), initialize=0.5 * FULL)
+
+    @block.Constraint(list(ends.terms))
+    def link(b: Any, name: str) -> Any:
+        low, high = (float(side[ends.names.index(name)]) / ends.unit.factor for side in (ends.low, ends.high))
+        per_step = (high - low) / FULL
+        balance = math.sqrt(per_step) or 1.0  # so that neither coefficient is extreme, whatever the unit
+        return ends.terms[name] / balance - per_step / balance * b.fill[name] == low / balance
+
+
+def _typical_slope(slopes: list[Floats]) -> float:
+    steepest = np.concatenate([np.empty(0), *(np.abs(part).max(axis=1, initial=0.0) for part in slopes)])
+    real = steepest[steepest > NEGLIGIBLE * steepest.max(initial=0.0)]
+    return float(np.median(real)) if len(real) else 1.0

@@ -1,0 +1,210 @@
+"""Parameters that operate the reservoirs of a pywr model by a policy. Importing this registers them for JSON."""
+
+import warnings
+from collections.abc import Mapping
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sddp_hmm.common.arrays import Floats
+from sddp_hmm.common.calendar import step_name
+from sddp_hmm.common.errors import suggest
+from sddp_hmm.hydrology.model import Knowledge
+from sddp_hmm.policy import arguments
+from sddp_hmm.policy.arguments import Named, fault
+from sddp_hmm.policy.policy import Policy
+from sddp_hmm.policy.results import Simulation, named
+from sddp_hmm.policy.timeline import lay_over
+
+try:
+    from pywr.parameters import Parameter, load_parameter
+except ImportError as error:
+    raise ImportError('This needs pywr. Install it with `pip install "sddp-hmm[pywr]"`.') from error
+
+__all__ = ["PolicyOperator", "PolicyParameter"]
+
+FLOWS = ("released", "turbined", "spill", "withdrawn", "returned", "evaporation")
+QUANTITIES = (*FLOWS, "energy", "storage", "water_value", "marginal_value")
+STRAY = 0.01  # of a reservoir's size: further outside the policy's range than this earns a warning
+MISMATCH = 2.0  # a storage node this many times too large or too small is in another unit
+
+
+class PolicyOperator(Parameter):
+    """Decides for the whole basin, in every scenario. Its own value is the planned benefit per day.
+
+    `storage` gives each reservoir's Storage node, and `inflow` each site's local inflow as a parameter or a number.
+    Volumes are in `unit`, the pywr model's, and flows in `unit` per day.
+
+    Where pywr's steps are shorter than the policy's, the month is planned again at each of them, from its opening
+    storage and its inflow so far, with the present flow taken to last until its end.
+    """
+
+    def __init__(
+        self, model: Any, policy: Policy | str | Path, storage: Named, inflow: Named, unit: str, **options: Any
+    ) -> None:
+        self.policy = policy if isinstance(policy, Policy) else Policy.load(policy)
+        self._core = core = self.policy._core
+        self.unit = arguments.volume_unit(core, str(unit), "unit")
+        arguments.check_names("storage", storage, core.reservoir_names, "reservoir")
+        arguments.check_names("inflow", inflow, core.inflows.sites, "inflow site")
+        self._nodes = [storage[name] for name in core.reservoir_names]
+        self._sources = [inflow[site] for site in core.inflows.sites]
+        if not all(hasattr(node, "current_pc") for node in self._nodes):
+            raise fault("storage", "These are not all storage nodes", "Give a pywr Storage for each reservoir.")
+        if not all(isinstance(source, Parameter | Real) for source in self._sources):
+            raise fault("inflow", "These are not all parameters", "Give a pywr Parameter or a number for each site.")
+        super().__init__(model, **options)
+        for source in self._sources:
+            self.children.add(source)
+
+    @classmethod
+    def load(cls, model: Any, data: Mapping[str, Any]) -> "PolicyOperator":
+        """`url` is the policy file, relative to the model's. Nodes and parameters are given by name."""
+        url, nodes, sources, unit = (data.get(key) for key in ("url", "storage", "inflow", "unit"))
+        if not (isinstance(url, str) and isinstance(nodes, dict) and isinstance(sources, dict) and unit):
+            remedy = 'Give "url" and "unit" as text, and "storage" and "inflow" as objects.'
+            raise fault("PolicyOperator", "A key is missing or of the wrong kind", remedy)
+        options = _options(data, "PolicyOperator", ("url", "storage", "inflow", "unit"))
+        storage = {name: _node(model, node) for name, node in nodes.items()}
+        inflow = {site: load_parameter(model, source) for site, source in sources.items()}
+        return cls(model, Path(model.path or "") / url, storage, inflow, unit, **options)
+
+    def setup(self) -> None:
+        super().setup()
+        self._timeline = lay_over(self.model.timestepper.datetime_index, self._core.basin.periods)
+        for name, node, most in zip(self._core.reservoir_names, self._nodes, self._core.storage_range[1], strict=True):
+            size, expected = getattr(node, "max_volume", None), most / self.unit.factor
+            if isinstance(size, Real) and not expected / MISMATCH <= float(size) <= expected * MISMATCH:
+                cause = f'"{node.name}" holds {size:g} {self.unit}, but the policy\'s {name} holds {expected:g}'
+                raise fault("unit", cause, "Give the unit of the pywr model's volumes, and match the nodes.")
+
+    def reset(self) -> None:
+        super().reset()
+        self._index: int | None = None
+        self._known: Knowledge | None = None
+        self._rates = np.empty(0)
+        self._strayed: set[str] = set()
+
+    def value(self, timestep: Any, scenario_index: Any) -> float:
+        if timestep.index != self._index:  # all scenarios are decided together, when the first one asks
+            self._advance(timestep)
+        return float(self._plan.benefit[scenario_index.global_id]) / self._days
+
+    def planned(self, quantity: str, node: str, demand: str | None, scenario: int) -> float:
+        """In the pywr model's units."""
+        figures = getattr(self._plan, quantity)[node] if demand is None else self._plan.supplied[node][demand]
+        figure, per_unit = float(figures[scenario]), self._core.units.volume.factor / self.unit.factor
+        if quantity in ("water_value", "marginal_value"):
+            return figure / per_unit
+        if quantity == "storage":
+            return figure * per_unit
+        return figure * (per_unit if quantity in FLOWS else 1.0) / self._days
+
+    def _advance(self, timestep: Any) -> None:
+        line, t, rates = self._timeline, timestep.index, self._inflow_rates(timestep)
+        opens = self._index is None or line.step[t] != line.step[self._index]
+        if opens:
+            self._earlier, self._opening, self._days = self._known, self._volumes(timestep), float(line.days[t])
+            self._arrived, self._seen = np.zeros_like(rates), 0.0
+        self._arrived, self._seen = self._arrived + rates * timestep.days, self._seen + timestep.days
+        if opens or not np.array_equal(rates, self._rates):
+            mean = (self._arrived + rates * line.left[t]) / (self._seen + line.left[t])
+            self._decide(int(line.step[t]) % self._core.basin.periods, mean * self._days)
+        self._index, self._rates = t, rates
+
+    def _decide(self, season: int, inflow: Floats) -> None:
+        core = self._core
+        arguments.check_inflow_sizes(core, inflow)
+        self._known = core.inflows.observe(self._earlier, season, inflow)
+        outcome = core.decide(season, self._opening, inflow, self._known)
+        parts = named(core, outcome.flows, outcome.water_value, outcome.marginal_value, self._known.belief)
+        self._plan = Simulation(**parts, benefit=core.accounts.earnings(season, outcome.flows).benefit)
+
+    def _inflow_rates(self, timestep: Any) -> Floats:
+        """hm³ per day, [scenario, site]."""
+        rates = np.empty((len(self.model.scenarios.combinations), len(self._sources)))
+        for s, source in enumerate(self._sources):
+            rates[:, s] = source.get_all_values() if isinstance(source, Parameter) else source
+        rates *= self.unit.factor
+        if not (usable := np.abs(rates) < arguments.LARGEST_VOLUME).all():
+            site = self._core.inflows.sites[usable.all(axis=0).argmin()]
+            raise fault("inflow", f"The flow at {site} is missing on {timestep.datetime.date()}", "Fill the gap.")
+        return rates
+
+    def _volumes(self, timestep: Any) -> Floats:
+        """hm³, [scenario, reservoir]. pywr's physics may differ, so a storage out of range is read as the limit."""
+        volumes = np.empty((len(self.model.scenarios.combinations), len(self._nodes)))
+        for r, node in enumerate(self._nodes):
+            volumes[:, r] = node.volume * self.unit.factor
+        low, high = self._core.storage_range
+        inside = np.clip(volumes, low, high)
+        for name, far in zip(self._core.reservoir_names, (np.abs(volumes - inside) > STRAY * high).T, strict=True):
+            if far.any() and name not in self._strayed:
+                self._strayed.add(name)
+                when = f"the {step_name(self._core.basin.periods)} of {timestep.datetime.date()}"
+                warnings.warn(
+                    f"{name} opens {when} outside the policy's range, and is read as at its limit.", stacklevel=1
+                )
+        return inside
+
+
+class PolicyParameter(Parameter):
+    """One `quantity` that an operator plans at a `node` of the basin, in the pywr model's units.
+
+    Flows and energy are per day. With `demand`, "withdrawn" is that demand's share.
+    """
+
+    def __init__(
+        self,
+        model: Any,
+        operator: PolicyOperator,
+        node: str,
+        quantity: str = "released",
+        demand: str | None = None,
+        **options: Any,
+    ) -> None:
+        if not isinstance(operator, PolicyOperator):
+            raise fault("operator", "This is not a PolicyOperator", "Give the one that holds the policy.")
+        core = operator._core
+        _check_choice("quantity", quantity, QUANTITIES)
+        stores = quantity in ("storage", "water_value")
+        _check_choice("reservoir" if stores else "node", node, core.reservoir_names if stores else core.node_names)
+        if demand is not None:
+            if quantity != "withdrawn":
+                raise fault("demand", f'A demand has no "{quantity}"', 'Give the quantity "withdrawn".')
+            _check_choice("demand", demand, tuple(name for at, name in core.demand_names if at == node))
+        super().__init__(model, **options)
+        self.operator, self._wanted = operator, (quantity, node, demand)
+        self.children.add(operator)
+
+    @classmethod
+    def load(cls, model: Any, data: Mapping[str, Any]) -> "PolicyParameter":
+        options = _options(data, "PolicyParameter", ("operator", "node", "quantity", "demand"))
+        wanted = data.get("node", ""), data.get("quantity", "released"), data.get("demand")
+        return cls(model, load_parameter(model, data.get("operator")), *wanted, **options)
+
+    def value(self, timestep: Any, scenario_index: Any) -> float:
+        return self.operator.planned(*self._wanted, scenario_index.global_id)
+
+
+def _check_choice(kind: str, name: str, valid: tuple[str, ...], place: str = "PolicyParameter") -> None:
+    if name not in valid:
+        raise fault(place, f'There is no {kind} "{name}"', suggest(str(name), valid))
+
+
+def _options(data: Mapping[str, Any], place: str, own: tuple[str, ...]) -> dict[str, Any]:
+    """The keys of a JSON definition that pywr itself takes."""
+    for key in data:
+        _check_choice("key", key, (*own, "name", "comment", "tags"), place)
+    return {key: value for key, value in data.items() if key not in own}
+
+
+def _node(model: Any, name: str) -> Any:
+    _check_choice("node", name, tuple(model.nodes.keys()), "PolicyOperator")
+    return model.nodes[name]
+
+
+PolicyOperator.register()
+PolicyParameter.register()

@@ -1,0 +1,157 @@
+"""Water values and releases on a grid of storages, for those who operate from tables."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from sddp_hmm.basin.physics import Flows
+from sddp_hmm.common.arrays import Floats
+from sddp_hmm.common.workers import Workers
+from sddp_hmm.policy.arguments import fault
+from sddp_hmm.policy.core import Core
+from sddp_hmm.policy.cut_tables import Columns, labels, per_volume, seasons
+
+INFLOW_CASES = {"low": -1.0, "mean": 0.0, "high": 1.0}  # standard deviations from the regime's mean, at every site
+SAMPLE_RECORDS, SAMPLE_YEARS, RUN_IN_YEARS = 16, 40, 10
+USUAL = (0.01, 0.99)
+MOST_ROWS = 1_000_000  # what a spreadsheet holds
+VOLUMES = ("arriving", "released", "turbined", "spill", "withdrawn", "end_storage")
+
+
+class Usual(NamedTuple):
+    """The end storages [season, reservoir] that the policy keeps on synthetic inflows."""
+
+    low: Floats
+    median: Floats
+    high: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Rules:
+    """One reservoir's storage is varied at a time. All is in working units.
+
+    `storage` [season, reservoir, point] is at the season's end, and `water_value` is [season, regime, reservoir,
+    point]. Each of the `decisions` is [season, regime, reservoir, inflow case, point], and opens from the storages
+    of the season before.
+    """
+
+    core: Core
+    usual: Usual
+    storage: Floats
+    water_value: Floats
+    decisions: dict[str, Floats]
+
+    @property
+    def opening(self) -> Floats:
+        return np.roll(self.storage, 1, axis=0)
+
+    @property
+    def is_usual(self) -> np.ndarray:
+        """[season, reservoir, point], widened by half a grid step so that some point always counts."""
+        half = 0.5 * (self.storage[..., 1:2] - self.storage[..., :1])
+        return (self.storage >= self.usual.low[..., None] - half) & (self.storage <= self.usual.high[..., None] + half)
+
+    def tables(self) -> dict[str, Columns]:
+        """By file name, in the case's units."""
+        core, units, factor = self.core, self.core.units, self.core.units.volume.factor
+        axes = seasons(core) | {"regime": core.inflows.regime_names, "reservoir": core.reservoir_names}
+        fills = np.linspace(0, 100, self.storage.shape[-1]).round(9)
+        values = labels(**axes, fill_percent=fills) | self._storages(0, self.water_value.shape)
+        values[f"water_value_{per_volume(core)}"] = self.water_value.ravel() * factor
+        releases = labels(**axes, inflow=list(INFLOW_CASES), fill_percent=fills)
+        releases |= self._storages(1, self.decisions["energy"].shape)
+        releases |= {units.column(name): self.decisions[name].ravel() / factor for name in VOLUMES}
+        releases["energy_mwh"] = self.decisions["energy"].ravel()
+        ends = {"min": self.storage[..., 0], "max": self.storage[..., -1]}
+        ends |= {f"usual_{name}": storages for name, storages in self.usual._asdict().items()}
+        reservoirs = labels(**seasons(core), reservoir=core.reservoir_names)
+        reservoirs |= {units.column(name): storages.ravel() / factor for name, storages in ends.items()}
+        return {"water_values.csv": values, "release_rules.csv": releases, "reservoirs.csv": reservoirs}
+
+    def _storages(self, steps_back: int, shape: tuple[int, ...]) -> Columns:
+        """The grid's columns in a table of this `shape`."""
+        units, levels = self.core.units, np.full(self.storage.shape, np.nan)
+        for r, reservoir in enumerate(self.core.basin.reservoirs.values()):
+            if reservoir.curve and reservoir.curve.level is not None:
+                levels[:, r] = reservoir.curve.level_at(self.storage[:, r])
+        columns: Columns = {units.column("storage"): self.storage / units.volume.factor}
+        if not np.isnan(levels).all():
+            columns[units.column("level", "level")] = levels / units.level.factor
+        columns["usual"] = self.is_usual.astype(int)
+        lacking = (1,) if len(shape) == 4 else (1, 3)
+        return {
+            name: np.broadcast_to(np.expand_dims(np.roll(values, steps_back, axis=0), lacking), shape).ravel()
+            for name, values in columns.items()
+        }
+
+
+def tabulate(core: Core, points: int, together: bool, seed: int, threads: int | None) -> Rules:
+    """The other reservoirs stand at their usual storage or, if `together`, are as full as the one that is varied."""
+    periods, regimes = core.basin.periods, len(core.inflows.regime_names)
+    per_point = periods * regimes * len(core.stored) * len(INFLOW_CASES)
+    if per_point * points > MOST_ROWS:
+        cause = f"The release table would have {per_point * points:,} rows, and the limit is {MOST_ROWS:,}"
+        raise fault("--points", cause, f"Give at most {MOST_ROWS // per_point}.")
+    usual = usual_storage(core, seed, threads)
+    most = np.column_stack([reservoir.max for reservoir in core.basin.reservoirs.values()])
+    storage = np.linspace(core.storage_range[0], most, points, axis=-1)
+    states = [_states(storage[s], None if together else usual.median[s]) for s in range(periods)]
+    cells = [(season, regime) for season in range(periods) for regime in range(regimes)]
+    with Workers(threads) as workers:
+        decided = workers.map(lambda cell: _decisions(core, *cell, states[cell[0] - 1]), cells, local=True)
+    values = [_water_values(core, season, regime, states[season]) for season, regime in cells]
+
+    def stacked(parts: list[Floats]) -> Floats:
+        return np.reshape(parts, (periods, regimes, *parts[0].shape))
+
+    decisions = {name: stacked([cell[name] for cell in decided]) for name in decided[0]}
+    return Rules(core, usual, storage, stacked(values), decisions)
+
+
+def usual_storage(core: Core, seed: int, threads: int | None) -> Usual:
+    periods = core.basin.periods
+    inflows, _ = core.inflows.sample(SAMPLE_RECORDS, (RUN_IN_YEARS + SAMPLE_YEARS) * periods, seed)
+    ends = core.replay(inflows, 0, threads=threads).flows.storage[:, RUN_IN_YEARS * periods :, core.stored]
+    return Usual(*np.quantile(ends.reshape(-1, periods, len(core.stored)), [USUAL[0], 0.5, USUAL[1]], axis=0))
+
+
+def _states(grid: Floats, others: Floats | None) -> Floats:
+    """[reservoir that is varied, point, reservoir], from a `grid` [reservoir, point]."""
+    return np.where(np.eye(len(grid), dtype=bool)[:, None], grid.T, grid.T if others is None else others)
+
+
+def _own(values: Floats) -> Floats:
+    """[reservoir, ...] from [reservoir that is varied, ..., reservoir]."""
+    return np.einsum("r...r->r...", values)
+
+
+def _water_values(core: Core, season: int, regime: int, states: Floats) -> Floats:
+    regimes = len(core.inflows.regime_names)
+    outlook = np.eye(regimes)[regime], np.zeros((regimes, core.inflows.state_size))
+    return _own(core.futures[season].at(states.reshape(-1, len(states)), *outlook)[1].reshape(states.shape)) + 0.0
+
+
+def _decisions(core: Core, season: int, regime: int, states: Floats) -> dict[str, Floats]:
+    model, shape = core.inflows, (len(states), len(INFLOW_CASES), states.shape[1])
+    cases = model.mean[season, regime] + np.outer(list(INFLOW_CASES.values()), model.sd[season, regime])
+    inflow = np.broadcast_to(np.maximum(cases, model.lowest)[:, None], (*shape, len(model.sites)))
+    inflow = inflow.reshape(-1, len(model.sites))
+    before = np.broadcast_to(states[:, None], (*shape, len(states))).reshape(-1, len(states))
+    known = model.observe(None, season, inflow, np.eye(len(model.regime_names))[regime])
+    figures = _by_node(core, core.decide(season, before, inflow, known).flows, inflow)
+    return {name: _own(values[:, core.stored].reshape(*shape, -1)) for name, values in figures.items()}
+
+
+def _by_node(core: Core, flows: Flows, inflow: Floats) -> dict[str, Floats]:
+    released = flows.turbined + flows.spill
+    leads_to = np.array([[node.to == below for below in core.node_names] for node in core.basin.nodes], float)
+    return {
+        "arriving": core.by_node(inflow, core.gauged) + (released + flows.returned) @ leads_to,
+        "released": released,
+        "turbined": flows.turbined,
+        "spill": flows.spill,
+        "withdrawn": flows.withdrawn @ core.demand_nodes,
+        "end_storage": flows.storage,
+        "energy": flows.energy,
+    }

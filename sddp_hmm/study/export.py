@@ -1,0 +1,58 @@
+"""The `export` command. Its imports are lazy, so that `--help` stays quick."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sddp_hmm.common import cli
+from sddp_hmm.study.commands import PolicyFile
+
+
+class Others(StrEnum):
+    USUAL = "usual"
+    SAME = "same"
+
+
+Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="The default is export/ beside the policy.")]
+Points = Annotated[int, typer.Option("--points", metavar="N", min=2, max=1001, help="Storages from empty to full.")]
+OthersAt = Annotated[
+    Others,
+    typer.Option(
+        "--others", help="While one reservoir is varied, the others hold their usual storage, or are as full."
+    ),
+]
+
+
+def export_command(
+    policy: PolicyFile,
+    out: Out = None,
+    points: Points = 21,
+    others: OthersAt = Others.USUAL,
+    seed: cli.Seed = 0,
+    threads: cli.Threads = None,
+    quiet: cli.Quiet = False,
+) -> None:
+    """Write a policy's cuts, water values and release rules as tables for other tools."""
+    from sddp_hmm.common.progress import Progress
+    from sddp_hmm.common.runs import Run
+    from sddp_hmm.policy.cut_tables import cut_tables, formula
+    from sddp_hmm.policy.rules import tabulate
+    from sddp_hmm.policy.stored import load_core
+    from sddp_hmm.study.export_report import Export
+
+    core, together = load_core(policy), others is Others.SAME
+    with Run(out or policy.parent / "export", "export", seed=seed, inputs=[policy]) as run:
+        with Progress(quiet).status("Working out the tables"):
+            rules = tabulate(core, points, together, seed, threads) if core.reservoir_names else None
+        export = Export(core, rules, together, cut_tables(core) | (rules.tables() if rules else {}))
+        run.warnings += export.warnings()
+        written = {
+            "formula.txt": lambda path: path.write_text(formula(core), encoding="utf-8"),
+            "report.html": export.report(run.warnings).write,
+        }
+        run.publish(export.summary(), export.tables | written)
+        export.print()
+        cli.say_warnings(run.warnings)
+        cli.say_results(run.folder)
