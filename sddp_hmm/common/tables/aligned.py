@@ -2,8 +2,10 @@
 
 import re
 from collections import Counter
+from itertools import islice
 
-from sddp_hmm.common.tables.cells import Row, is_date, is_missing, is_number
+from sddp_hmm.common.tables.cells import SUMMARY, Row, fold, is_date, is_missing, is_number
+from sddp_hmm.common.tables.header import names_time
 from sddp_hmm.common.tables.source import Source, counted
 
 _WORDS = re.compile(r'"[^"]*"|[^ \t]+(?: \d\d?:\d\d[^ \t]*)?')  # a time stays with its date
@@ -27,9 +29,14 @@ def split_aligned(lines: list[str], source: Source) -> list[Row]:
     rows: list[Row] = []
     for at, line in enumerate(lines):
         cells = pattern.findall(line)
-        if len(cells) != width and at in holds_values and (at > start or (at > header and _all_values(cells))):
+        if (
+            len(cells) != width
+            and at in holds_values
+            and (at > start or 0 <= header < at or (header < 0 and _all_values(cells)))
+        ):
             placed = _place_values(line, pattern, spans)
-            if placed is None and (is_date(cells[0]) or is_number(cells[0])) and len(cells) > (at < start):
+            is_data = is_date(cells[0]) or is_number(cells[0]) or at < data[-1] or len(cells) > 2
+            if placed is None and is_data and len(cells) > (at < start) and not SUMMARY.fullmatch(fold(cells[0])):
                 raise source.error(
                     f"The line has {counted(len(cells), 'value')} where others have {width}, and the spacing "
                     "does not show which column each belongs to",
@@ -38,7 +45,7 @@ def split_aligned(lines: list[str], source: Source) -> list[Row]:
                 )
             cells = placed or [line.strip()]
         elif len(cells) != width:
-            cells = _place_labels(line, width, spans) if at < start else [line.strip()]
+            cells = _place_labels(line, width, spans) if at < data[-1] else [line.strip()]
         rows.append([cell.strip('"') for cell in cells])
     return rows
 
@@ -48,9 +55,13 @@ def _all_values(words: list[str]) -> bool:
 
 
 def _holds_values(line: str) -> bool:
-    words = [word.strip('"') for word in line.split(maxsplit=8)[:8]]
-    values = sum(is_number(word) or (is_date(word) and not word.isalpha()) for word in words)
-    return values > 0 and 2 * (values + sum(map(is_missing, words))) >= len(words)
+    """Whether half of a line's first cells are values, taken word by word or phrase by phrase."""
+    for pattern in (_WORDS, _PHRASES):
+        cells = [cell[0].strip('"') for cell in islice(pattern.finditer(line), 8)]
+        values = sum(is_number(cell) or (is_date(cell) and any(map(str.isdecimal, cell))) for cell in cells)
+        if values and 2 * (values + sum(map(is_missing, cells))) >= len(cells) and not names_time(cells[0]):
+            return True
+    return False
 
 
 def _choose_pattern(lines: list[str], data: list[int]) -> tuple[re.Pattern[str], int]:

@@ -33,6 +33,10 @@ MISSING_WORDS = re.compile(
     r"|ice|eqp|ssn|dis|bkw|rat|mnt|fld|pr|tst|dry|zfl|brt|art",  # USGS and CDEC codes
     re.IGNORECASE,
 )
+TOTAL = r"(?:grand |sub ?)?tota(?:l|ls|ux|les)|sum|somme|soma|suma|mean|average|avg|moyenne|media|promedio"
+SUMMARY = re.compile(
+    rf"(?:\w+ )?(?:{TOTAL}|m(?:in|ax)(?:imum|im[oa])?|median[ea]?|std|stdev|sd|count|annual)\b.*|\d{{4}} \d{{4}}"
+)
 TIME = re.compile(
     r"(?:[T_]|,? +)(\d\d?)[:h](\d\d)(?::\d\d(?:[.,]\d+)?)? ?(?:([ap])\.?m\.?)? ?(?:[+-]\d\d(?::?\d\d)?|[a-z]{1,4})?$"
     r"|(?<=^\d{8})[ T]?(\d\d)(\d\d)(?:00)?$",
@@ -99,7 +103,7 @@ def is_date(cell: Cell) -> bool:
     if _NUMERIC_DATE.fullmatch(day) or (day != text and day.isdecimal()) or opening_year(text):
         return True
     words = date_words(day)
-    return len(words) == 1 and words[0] in MONTHS
+    return len(words) == 1 and words[0] in MONTHS and not re.search(r"\d\s\s", day)  # not "Jan 1971    5"
 
 
 def date_words(text: str) -> list[str]:

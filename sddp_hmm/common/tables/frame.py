@@ -10,16 +10,11 @@ from itertools import takewhile
 import numpy as np
 
 from sddp_hmm.common.arrays import Floats, Ints
-from sddp_hmm.common.tables.cells import MONTHS, Cell, Row, fold, is_date, is_missing, is_number, show
+from sddp_hmm.common.tables.cells import MONTHS, SUMMARY, TOTAL, Cell, Row, fold, is_date, is_missing, is_number, show
 from sddp_hmm.common.tables.grid import DELIMITERS, Grid
 from sddp_hmm.common.tables.header import Heading, is_gauge_numbers, names_columns, names_time, read_header
 from sddp_hmm.common.tables.names import Index
 from sddp_hmm.common.tables.source import Source, counted, listed, quoted
-
-_TOTAL = r"(?:grand |sub ?)?tota(?:l|ls|ux|les)|sum|somme|soma|suma|mean|average|avg|moyenne|media|promedio"
-SUMMARY = re.compile(
-    rf"(?:\w+ )?(?:{_TOTAL}|m(?:in|ax)(?:imum|im[oa])?|median[ea]?|std|stdev|sd|count|annual)\b.*|\d{{4}} \d{{4}}"
-)
 
 
 @dataclass(frozen=True)
@@ -192,7 +187,7 @@ def _is_spoilt_data(row: Row, shape: _Shape, dated: bool) -> bool:
 def _find_body(rows: list[Row], lines: list[int], start: int, shape: _Shape, source: Source, dated: bool) -> list[int]:
     """The rows of data. A doubtful row stays in, so that its cells are refused and not dropped."""
     unkeyed = [at for at in range(start, len(rows)) if not shape.keyed(rows[at])]
-    if shape.used[0] != shape.key and re.fullmatch(_TOTAL, fold(show(rows[-1][shape.used[0]]))):
+    if shape.used[0] != shape.key and re.fullmatch(TOTAL, fold(show(rows[-1][shape.used[0]]))):
         unkeyed = sorted({*unkeyed, len(rows) - 1})
     doubtful = set(unkeyed)
     last = next((at for at in reversed(range(start, len(rows))) if at not in doubtful), start)

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sddp_hmm.common.arrays import Floats, Ints
-from sddp_hmm.common.tables.cells import Cell, fold, show
+from sddp_hmm.common.tables.cells import SUMMARY, Cell, fold, show
 from sddp_hmm.common.tables.dates import Stamps
-from sddp_hmm.common.tables.frame import SUMMARY, Column, Frame
+from sddp_hmm.common.tables.frame import Column, Frame
 from sddp_hmm.common.tables.header import MONTH_NAMES, Heading
 from sddp_hmm.common.tables.names import Index, split_unit
 from sddp_hmm.common.tables.numbers import Numbers
