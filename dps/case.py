@@ -54,7 +54,7 @@ class ScalesSchema(Schema):
     """The largest cash flow; by default 18 standard deviations of revenue, and at least twice any net revenue."""
     slope: Positive | None = None
     """The largest contract; by default that whose payout has three times the standard deviation of revenue."""
-    signals: dict[str, tuple[float, float]] = {}
+    signals: dict[str, tuple[float, float]] = Field(default_factory=dict)
     """The values that count as 0 and 1, for `price` and each observed input; by default its least and greatest."""
 
     @field_validator("signals")
@@ -99,7 +99,7 @@ class SearchSchema(Schema):
     """Independent searches, whose fronts are merged."""
     population: int = Field(100, ge=4, le=5000)
     """Policies in a generation."""
-    epsilons: dict[Objective, Positive] = {}
+    epsilons: dict[Objective, Positive] = Field(default_factory=dict)
     """The smallest differences that matter; by default 0.05 for J_hedge and, in standard deviations of revenue,
     0.005 for J_cash and 0.016 for the others."""
     static_evaluations: int = Field(3000, ge=0, le=100_000_000)
@@ -109,9 +109,9 @@ class SearchSchema(Schema):
 class ChooseSchema(Schema):
     """Which policy to save and explain."""
 
-    limits: dict[Objective, float] = {}
+    limits: dict[Objective, float] = Field(default_factory=dict)
     """The least acceptable J_cash, and the most of each other objective."""
-    weights: dict[Objective, Positive] = {}
+    weights: dict[Objective, Positive] = Field(default_factory=dict)
     """For TOPSIS among the policies within the limits; 1 unless given."""
     row: int | None = Field(None, ge=0)
     """Take this row of the policies instead, counted from 0."""
@@ -130,9 +130,9 @@ class DpsCase(CaseSchema):
     sample: SampleSchema = SampleSchema()
     search: SearchSchema = SearchSchema()
     choose: ChooseSchema = ChooseSchema()
-    record: dict[str, Any] = {}
+    record: dict[str, Any] = Field(default_factory=dict)
     """Read by `python -m dps contracts`."""
-    contracts: dict[str, Any] = {}
+    contracts: dict[str, Any] = Field(default_factory=dict)
     """Read by `python -m dps contracts`."""
 
     @model_validator(mode="after")

@@ -37,8 +37,9 @@ def run_search(study: Study, folder: Path, seed: int, threads: int | None, progr
 
             def stop(made: int) -> bool:
                 advance(made)
+                stopping = run.stopping()
                 run.checkpoint(campaign.state, force=campaign.evaluations == campaign.total)
-                return run.stopping()
+                return stopping
 
             campaign.run(workers, stop)
         _conclude(study, campaign, run, seed, workers, progress)

@@ -11,7 +11,7 @@ from dps.drivers.sample import Sample
 from dps.finance import OBJECTIVES, SCORES
 from dps.policies import Policies, Rule
 from dps.saved import HedgingPolicy
-from dps.simulator.reference import ReferenceSimulator
+from dps.simulator.reference import ReferenceSimulator, quantile_rank
 from dps.study import Study
 from sddp_hmm.common.arrays import Bools, Floats
 from sddp_hmm.common.workers import Workers
@@ -65,12 +65,16 @@ def choose(study: Study, policies: Policies, scores: Floats, row: int | None = N
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """`static` is the yardstick of a dynamic search. `indices` has a row for each policy, unless it was left out."""
+    """`static` is the yardstick of a dynamic search. `indices` has a row for each policy, unless it was left out.
+
+    `tail_debt` is the chosen policy's mean peak debt from J_debt up, which no objective looks at.
+    """
 
     study: Study
     sample: Sample
     main: Scored
     static: Scored | None
+    tail_debt: float
     chosen_indices: Indices
     indices: list[Indices]
 
@@ -129,9 +133,11 @@ def explain(
 ) -> Findings:
     """Add the sensitivity indices. `brief` leaves out those of the policies that were not chosen."""
     family, count = main.policies.family, study.case.choose.sensitivity_realisations
-    chosen = sensitivity(ReferenceSimulator(sample, study.books), family, main.policies.variables[main.chosen])
-    indices = []
+    simulator = ReferenceSimulator(sample, study.books)
+    peaks = np.sort(simulator.paths(main.rule).debt[:, 1:].max(axis=1))
+    tail_debt = float(peaks[quantile_rank(len(peaks), study.books.debt_quantile) :].mean())
+    chosen, indices = sensitivity(simulator, family, main.policies.variables[main.chosen]), []
     if count and family.bases and not brief:
         simulator = ReferenceSimulator(sample.take(slice(count)), study.books)
         indices = workers.map(lambda variables: sensitivity(simulator, family, variables), main.policies.variables)
-    return Findings(study, sample, main, static, chosen, indices)
+    return Findings(study, sample, main, static, tail_debt, chosen, indices)

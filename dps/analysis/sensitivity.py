@@ -11,6 +11,7 @@ from sddp_hmm.common.arrays import Floats
 BINS = 50
 POINT_MASS = 0.05  # an extreme that holds more than this share of the values gets a bin to itself
 DECISIONS = ("hedge", "withdrawal")
+_HUGE = 1e300
 
 Bins = NDArray[np.uint8]
 
@@ -56,29 +57,30 @@ def _joint_counts(first: Bins, second: Bins) -> Floats:
     return counts.astype(np.float64)
 
 
-def discretise(values: Floats) -> Bins:
-    """Even bins, apart from point masses: an empty fund differs in kind from a nearly empty one."""
-    low, high = values.min(), values.max()
-    tolerance = 1e-11 * max(abs(low), abs(high))
-    if high - low <= tolerance:
-        return np.zeros(len(values), np.uint8)
-    crowded = POINT_MASS * len(values)
-    floor = low + tolerance if np.count_nonzero(values <= low + tolerance) > crowded else -np.inf
-    ceiling = high - tolerance if np.count_nonzero(values >= high - tolerance) > crowded else np.inf
-    return _bin(values, floor, ceiling)
+@njit(cache=True, nogil=True, fastmath={"nnan", "nsz", "reassoc"})
+def _extent(values: Floats, floor: float, ceiling: float) -> tuple[float, float, int, int]:
+    """The least and greatest value strictly between two bounds, and how many lie at or beyond each bound."""
+    low, high, under, over = _HUGE, -_HUGE, 0, 0
+    for i in range(len(values)):
+        below, above = values[i] <= floor, values[i] >= ceiling
+        low, high = min(low, _HUGE if below else values[i]), max(high, -_HUGE if above else values[i])
+        under, over = under + below, over + above
+    return low, high, under, over
 
 
 @njit(cache=True, nogil=True)
-def _bin(values: Floats, floor: float, ceiling: float) -> Bins:
-    """The first bin is for values up to a finite `floor`, and the last for those from a finite `ceiling`."""
-    low, high = np.inf, -np.inf
-    for value in values:
-        inside = (value > floor) & (value < ceiling)
-        low, high = min(low, value if inside else np.inf), max(high, value if inside else -np.inf)
-    first, last = int(floor > -np.inf), BINS - 1 - int(ceiling < np.inf)
+def discretise(values: Floats) -> Bins:
+    """Even bins, apart from point masses: an empty fund differs in kind from a nearly empty one."""
+    bins = np.zeros(len(values), np.uint8)
+    least, most, _, _ = _extent(values, -_HUGE, _HUGE)
+    tolerance = 1e-11 * max(abs(least), abs(most))
+    if most - least <= tolerance:
+        return bins
+    low, high, under, over = _extent(values, least + tolerance, most - tolerance)
+    first, last = int(under > POINT_MASS * len(values)), BINS - 1 - int(over > POINT_MASS * len(values))
+    low, high = low if first else least, high if last < BINS - 1 else most
     per_unit = (last - first + 1) / (high - low) if high > low else 0.0
-    bins = np.empty(len(values), np.uint8)
-    for i, value in enumerate(values):
-        even = min(first + (value - low) * per_unit, last)
-        bins[i] = int(0 if value <= floor else BINS - 1 if value >= ceiling else even)
+    for i in range(len(values)):
+        even = min(first + (values[i] - low) * per_unit, last)
+        bins[i] = np.int32(0 if values[i] <= least + tolerance else BINS - 1 if values[i] >= most - tolerance else even)
     return bins

@@ -44,7 +44,7 @@ def generate(model: Generator, years: int, seed: int, hedge: HedgeSchema, units:
     context = {
         ("Snow index", units.index): index[1:],
         ("Generation", units.energy): energy.sum(axis=1)[1:],
-        ("Price, weighted by surplus", f"{units.currency}/MWh"): realised[1:],
+        ("Weighted price", f"{units.currency}/MWh"): realised[1:],
     }
     terms = {"contract": contract, "index_weights": index_weights, "price_index": regression}
     return Drivers(revenue[1:], payout[1:], {PRICE: forecast}, context, terms)

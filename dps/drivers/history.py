@@ -45,9 +45,9 @@ def build_generator(drivers: DriversSchema, units: MoneyUnits, log: Log) -> Gene
         if month.reading is not None and month.reading not in known
     )
     if model.sales.demand and not 0.01 < model.generation.range[1] / model.sales.demand < 100:
-        log.warn([f"Generation and retail demand differ a hundredfold. Are both in {units.energy} per month?"])
+        log.warn(f"Generation and retail demand differ a hundredfold. Are both in {units.energy} per month?")
     if model.sales.retail_rate and not 0.01 < np.exp(np.mean(model.price.log_mean)) / model.sales.retail_rate < 100:
-        log.warn(["The retail rate and the wholesale price differ a hundredfold. Check units.multiple and the files."])
+        log.warn("The retail rate and the wholesale price differ a hundredfold. Check units.multiple and the files.")
     return model
 
 
@@ -89,14 +89,14 @@ def _check_length(part: str, known: np.ndarray, log: Log, which: str = "") -> No
         remedy = f"Give at least {fewest}, or state the parameters in [drivers.{part}]."
         raise log.refusal(f"There are only {years} years of {part}{which}", remedy)
     if years < advised:
-        log.warn([f"The {part} model rests on only {years} years{which}, so it may miss the worst ones."])
+        log.warn(f"The {part} model rests on only {years} years{which}, so it may miss the worst ones.")
 
 
 def _read_snow(source: SnowHistory, log: Log) -> tuple[list[str], _Annual]:
     path, section = log.locate(source.file), "drivers.history.snow"
     columns = [source.year, *source.readings] if source.readings else None
     table = read_table(path, columns, source, optional=[source.year], allow_gaps=True, section=section)
-    log.warn(table.warnings)
+    log.heed(table)
     if source.year not in table:
         raise log.refusal(f'There is no column "{source.year}"', f"Name the column of years in {section}.year.")
     names = [name for name in table.names if name != source.year]
@@ -108,7 +108,7 @@ def _read_snow(source: SnowHistory, log: Log) -> tuple[list[str], _Annual]:
     values = table.matrix(names)[rows]
     whole = np.isfinite(values).all(axis=1)
     if not whole.all():
-        log.warn([f"Years that lack a snow reading are left out: {', '.join(map(str, years[~whole]))}."])
+        log.warn(f"Years that lack a snow reading are left out: {', '.join(map(str, years[~whole]))}.")
     _check_length("snow", whole, log)
     if (np.ptp(values[whole], axis=0) == 0).any():
         raise log.refusal("A snow reading is the same every year", f"Name the right columns in {section}.readings.")
@@ -123,7 +123,7 @@ def _read_monthly(source: MonthlyHistory, part: str, year_start: int, log: Log, 
     )
     columns = [source.column] if source.column else None
     reading = read_record(log.locate(source.file), columns, 12, options, amounts=part == "generation", section=section)
-    log.warn(reading.warnings)
+    log.heed(reading)
     record = reading.record
     if len(record.names) != 1:
         raise log.refusal(f"There are several columns: {', '.join(record.names)}", f"Name one in {section}.column.")
@@ -135,7 +135,7 @@ def _read_monthly(source: MonthlyHistory, part: str, year_start: int, log: Log, 
         remedy = f"The model is of logarithms. Leave the month empty, or narrow {section}.years."
         raise log.refusal("A month's mean price is not above zero", remedy, record.dates[wrong[0]])
     if gaps := int(np.isnan(record.values).sum()):
-        log.warn([f"The {part} history lacks {gaps} months, which are left out of the fit."])
+        log.warn(f"The {part} history lacks {gaps} months, which are left out of the fit.")
     years = record.years(year_start)
     if years[-1] - years[0] >= _MOST_YEARS:
         raise log.refusal(f"The history spans more than {_MOST_YEARS} years", f"Narrow it with {section}.years.")
@@ -147,7 +147,7 @@ def _read_monthly(source: MonthlyHistory, part: str, year_start: int, log: Log, 
 def _fit_sales(source: SalesHistory, energy: _Annual | None, units: MoneyUnits, log: Log) -> Sales:
     columns = [source.year, *source.retail, *(source.irrigation or ())]
     table = read_table(log.locate(source.file), columns, source, section="drivers.history.sales")
-    log.warn(table.warnings)
+    log.heed(table)
     for name in columns[1:]:
         sound = table[name] > 0 if name in source.retail else table[name] >= 0
         log.demand(table, name, sound, "Give the energy sold and the money received, as positive amounts.")

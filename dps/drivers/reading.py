@@ -1,6 +1,6 @@
 """Reading the files of a `drivers` table, while noting which they were and what was odd in them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -9,21 +9,26 @@ import numpy as np
 from sddp_hmm.common.arrays import Ints
 from sddp_hmm.common.casefile import CaseFile
 from sddp_hmm.common.errors import InputError, Problem
-from sddp_hmm.common.tables import Table
+from sddp_hmm.common.tables import Reading, Table
 
 
 @dataclass
 class Log:
     case: CaseFile
     files: list[Path] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
     def locate(self, name: str) -> Path:
         self.files.append(self.case.locate(name))
         return self.files[-1]
 
-    def warn(self, warnings: Iterable[str]) -> None:
-        self.warnings += warnings
+    def warn(self, warning: str) -> None:
+        self.warnings.append(warning)
+
+    def heed(self, read: Table | Reading) -> None:
+        self.notes += read.notes
+        self.warnings += read.warnings
 
     def refusal(self, cause: str, remedy: str, place: str = "") -> InputError:
         """About the file last located."""

@@ -21,7 +21,7 @@ class Drivers:
     context: series that are only charted, by name and unit.
     terms: figures behind the series (contract, index weights), for the summary and the saved policy.
     origin: a sentence for the report, which says whether the years are synthetic.
-    files: those that were read.
+    files: those that were read; notes: what was assumed in reading them.
     """
 
     revenue: Floats
@@ -31,6 +31,7 @@ class Drivers:
     terms: Mapping[str, Any] = field(default_factory=dict)
     origin: str = ""
     files: tuple[Path, ...] = ()
+    notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
     def __len__(self) -> int:

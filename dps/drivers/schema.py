@@ -112,7 +112,7 @@ class Sales(Schema):
     """The share of a month's surplus that they buy when the market is dearer."""
 
 
-class SnowHistory(TableOptions, Schema):
+class SnowHistory(TableOptions):
     """A row per water year."""
 
     file: str
@@ -123,7 +123,7 @@ class SnowHistory(TableOptions, Schema):
     """One or two columns of snow readings; by default all the other columns."""
 
 
-class MonthlyHistory(RecordOptions, Schema):
+class MonthlyHistory(RecordOptions):
     """A dated monthly or daily record."""
 
     file: str
@@ -135,15 +135,15 @@ class MonthlyHistory(RecordOptions, Schema):
 class GenerationHistory(MonthlyHistory):
     """Generation in `units.energy`."""
 
-    readings: dict[Month, str] = {}
+    readings: dict[Month, str] = Field(default_factory=dict)
     """The snow reading, or "none", for a month. Months left out take the one with the best BIC."""
     capped: list[Month] | None = None
     """The months whose generation levels off in snowy years; by default, those where BIC says so."""
-    lags: list[Annotated[int, Field(ge=1, le=24)]] = [1, 3]
+    lags: list[Annotated[int, Field(ge=1, le=24)]] = Field([1, 3], max_length=24)
     """The lags of the residuals' autoregression, in months."""
 
 
-class SalesHistory(TableOptions, Schema):
+class SalesHistory(TableOptions):
     """A row per year. Energy is in `units.energy`, and money in the case's unit."""
 
     file: str
@@ -165,7 +165,7 @@ class History(Schema):
     sales: SalesHistory | None = None
 
 
-class AnnualTable(TableOptions, Schema):
+class AnnualTable(TableOptions):
     """A row per year, in place of the generator. A column with a key's own name need not be given."""
 
     file: str

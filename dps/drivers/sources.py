@@ -22,7 +22,8 @@ def load_drivers(file: CaseFile, settings: DriversSchema, hedge: HedgeSchema, un
     if not all((np.abs(series) < _LARGEST).all() for series in (drivers.revenue, drivers.payout)):
         raise InputError(file.problem("drivers", "Revenues or payouts are impossibly large", "Check their units."))
     warnings = (*log.warnings, *drivers.warnings, *_doubts(drivers))
-    drivers = replace(drivers, files=(*log.files, *drivers.files), warnings=warnings)
+    files, notes = (*log.files, *drivers.files), (*log.notes, *drivers.notes)
+    drivers = replace(drivers, files=files, notes=notes, warnings=warnings)
     return _lagged(drivers) if settings.price_lag and PRICE in drivers.signals else drivers
 
 

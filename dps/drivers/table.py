@@ -25,13 +25,13 @@ def read_drivers(source: AnnualTable, hedge: HedgeSchema, units: MoneyUnits, log
     table = read_table(
         path, required, source, optional=[key for key in sought if key not in required], section=_SECTION
     )
-    log.warn(table.warnings)
+    log.heed(table)
     named |= {key: key for key in sought if key in table}
     rows = np.arange(len(table))
     if "year" in named:
         years, rows = log.by_year(table, named["year"])
         if len(gaps := np.flatnonzero(np.diff(years) > 1)):
-            log.warn([f"{path.name} skips years after {years[gaps[0]]}; its rows are taken as consecutive."])
+            log.warn(f"{path.name} skips years after {years[gaps[0]]}; its rows are taken as consecutive.")
     series = {key: table[name][rows] for key, name in named.items()}
     if "payout" in series:
         payout, terms = series["payout"], {}

@@ -16,7 +16,7 @@ from sddp_hmm.common.arrays import Floats
 Evaluate = Callable[[Floats], tuple[ArrayLike, ArrayLike | None]]
 
 # A search has stagnated when, in this many generations, its new boxes come to less than this share of its archive.
-PATIENCE, STAGNANT_SHARE = 50, 0.1
+PATIENCE, STAGNANT_SHARE = 50, 0.02
 _FRONTS = ("_population", "_archive", "_offshoot")
 
 

@@ -20,11 +20,12 @@ def sensitivity_table(findings: Findings) -> Table:
 
     def shown(decision: str, name: str) -> str:
         value = indices.get((decision, name))
-        return "not seen" if value is None else "constant" if np.isnan(value) else f"{value:.2f}"
+        return "–" if value is None else "constant" if np.isnan(value) else f"{value:.2f}"
 
     inputs = findings.main.policies.family.inputs
     rows = [[quantity_axis(name, units).title, *(shown(decision, name) for decision in DECISIONS)] for name in inputs]
-    caption = "The share of a decision's uncertainty that knowing one input removes: 0 is none, and 1 is all."
+    caption = "The share of a decision's uncertainty that knowing one input removes: 0 is none, and 1 is all. "
+    caption += "The hedge is decided before the year's cash comes in."
     return Table("What the chosen policy responds to", ["Input", "Hedge", "Withdrawal"], rows, caption)
 
 
@@ -62,7 +63,9 @@ def trajectory_charts(findings: Findings) -> list[Chart]:
     axes = {"slope": decision_axis("hedge", units), "fund": Axis("Fund", units.money)}
     axes |= {"debt": Axis("Debt", units.money), "cash": Axis("Final cash flow", units.money)}
     for name, axis in axes.items():
-        charts.append(Chart(axis.title, Axis("Year", None), axis, height=300, wide=False))
+        title = "Contract slope" if name == "slope" else axis.title
+        charts.append(Chart(title, Axis("Year", None), axis, height=340, wide=False))
+        charts[-1].layout["legend"] = {"y": -0.25, "yanchor": "top"}  # too long to stand above
         for (kind, weather), own in courses.items():
             charts[-1].line(years, own[name], f"{kind}, {weather}", COLOURS[kind], _DASHES[weather])
     return charts

@@ -121,7 +121,8 @@ def parallel_coordinates(findings: Findings) -> Svg:
     data = {"axes": axes, "rows": rows.tolist(), "scores": main.scores[rows, :-1].tolist()}
     pages = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
     caption = (
-        "Each line is a policy; up is better. Drag along an axis to set its limit, and double-click to clear it. "
+        "Each line is a policy that meets the debt constraint; up is better. "
+        "Drag along an axis to set its limit, and double-click to clear it. "
         "The orange line is the best compromise of those left."
     )
     return Svg(

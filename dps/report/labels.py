@@ -29,5 +29,5 @@ def quantity_axis(name: str, units: MoneyUnits) -> Axis:
 
 
 def decision_axis(decision: str, units: MoneyUnits) -> Axis:
-    hedge = Axis("Contract slope", f"{units.money}/{units.index}")
+    hedge = Axis("Slope", f"{units.money}/{units.index}")
     return hedge if decision == "hedge" else Axis("Withdrawal", units.money)

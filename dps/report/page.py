@@ -19,18 +19,17 @@ def answer(findings: Findings) -> Iterator[str]:
         f"Of {count:,} {main.kind} {'policy' if count == 1 else 'policies'}, the chosen one (row {main.chosen}) leaves "
         f"{number(chosen['J_cash'])} {money} a year from a mean net revenue of {number(study.mean_net_revenue)}. "
         f"Its debt stays within {number(chosen['J_debt'])} {money} in {100 * study.books.debt_quantile:g}% of "
-        f"{findings.sample.horizon}-year futures."
+        f"{findings.sample.horizon}-year futures; from there up it averages {number(findings.tail_debt)}."
     )
     if compared := findings.comparison():
         yield (
-            f"Dynamic policies match or beat {compared['static_matched']:.0%} of the static ones on every objective, "
-            f"and static policies {compared['dynamic_matched']:.0%} of the dynamic ones."
+            f"To within the epsilons, {compared['static_matched']:.0%} of the static policies are matched or beaten on "
+            f"every objective by a dynamic one, and {compared['dynamic_matched']:.0%} the other way round."
         )
         if np.isfinite(gain := compared["cash_gain"]):
             yield (
-                f"With peak debt held to {number(compared['at_debt'])} {money}, as by the static compromise of cash "
-                f"and debt, the best dynamic policy leaves {number(abs(gain), 2)} {money} a year "
-                f"{'more' if gain >= 0 else 'less'}."
+                f"At a peak debt of {number(compared['at_debt'])}, the best dynamic policy leaves "
+                f"{number(abs(gain), 2)} {money} a year {'more' if gain >= 0 else 'less'} than the best static one."
             )
 
 
@@ -55,6 +54,7 @@ def _assumptions(findings: Findings) -> Iterator[str]:
     study, sample, units = findings.study, findings.sample, findings.study.case.units
     finance, books = study.case.finance, study.books
     yield study.drivers.origin
+    yield from study.drivers.notes
     yield (
         f"Scores are from {len(sample):,} realisations of {sample.horizon} years, drawn afresh from "
         f"{'years that no search sees' if study.split else 'the same years that a search sees'}."

@@ -83,6 +83,7 @@ def summary(findings: Findings) -> dict[str, Any]:
         "money": study.case.units.money,
         **front_summary(findings.main),
         "sensitivity": {f"{decision}_on_{name}": value for (decision, name), value in findings.chosen_indices.items()},
+        "tail_debt": findings.tail_debt,
         "objectives": study.case.search.objectives,
         "realisations": len(findings.sample),
         "horizon": findings.sample.horizon,
@@ -91,5 +92,6 @@ def summary(findings: Findings) -> dict[str, Any]:
         "debt_rise_limit": study.books.debt_rise_limit,
         "epsilons": dict(zip(OBJECTIVES, study.epsilons, strict=True)),
         "scales": vars(findings.main.policies.family.scales),
-        "drivers": {"years": len(study.drivers), "origin": study.drivers.origin, **study.drivers.terms},
+        "notes": [study.drivers.origin, *study.drivers.notes],
+        "drivers": {"years": len(study.drivers), **study.drivers.terms},
     }
