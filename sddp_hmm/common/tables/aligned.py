@@ -29,11 +29,8 @@ def split_aligned(lines: list[str], source: Source) -> list[Row]:
     rows: list[Row] = []
     for at, line in enumerate(lines):
         cells = pattern.findall(line)
-        if (
-            len(cells) != width
-            and at in holds_values
-            and (at > start or 0 <= header < at or (header < 0 and _all_values(cells)))
-        ):
+        in_body = at > start or (at > header if header >= 0 else _all_values(cells))
+        if len(cells) != width and at in holds_values and in_body:
             placed = _place_values(line, pattern, spans)
             is_data = is_date(cells[0]) or is_number(cells[0]) or at < data[-1] or len(cells) > 2
             if placed is None and is_data and len(cells) > (at < start) and not SUMMARY.fullmatch(fold(cells[0])):

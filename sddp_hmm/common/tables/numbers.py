@@ -127,8 +127,9 @@ class Numbers:
         source, real = self.source, self.source.options.not_missing
         if self.missing_numbers:
             values = np.where(np.isin(values, self.missing_numbers), np.nan, values)
-        nearest = CODES[np.searchsorted(CODES[:-1], values)]
-        suspect = (values == nearest) | (np.abs(values) >= FILL_VALUE)
+        suspect = np.abs(values) >= FILL_VALUE
+        extreme = np.flatnonzero((values <= -99) | (values > 999))
+        suspect[extreme] |= values[extreme] == CODES[np.searchsorted(CODES[:-1], values[extreme])]
         others = values[np.isfinite(values) & ~suspect]
         for code in sorted(set(values[suspect].tolist()).difference(real)):
             hits = values == code

@@ -107,8 +107,9 @@ def _date_column(column: Column, frame: Frame, source: RecordSource) -> Timing:
     if clocks:
         texts = [f"{day} {time}".strip(" -:") for day, time in zip(texts, clocks[0].texts(), strict=True)]
     stamps = read_dates(texts, frame.lines, column.name, source)
+    where = f"in {quoted(column.name)}" if names_time(column.name) else f"such as {quoted(texts[0])}"
     parts = [c for pattern in (YEAR_NAMES, _WATER_YEAR, MONTH_NAMES, _DAY, _WEEK) for c in named(frame, pattern)]
-    return Timing(f"dates in {quoted(column.name) if column.name else 'a column'}", stamps, [column, *clocks, *parts])
+    return Timing(f"dates {where}", stamps, [column, *clocks, *parts])
 
 
 def _is_month_names(column: Column) -> bool:
