@@ -50,9 +50,9 @@ def price(contract: Contract, index: ArrayLike, gamma: float = 0.25, form: Form 
     return Price(premium(received, gamma, form) - owed, mean - owed, mean)
 
 
-def resampled_premiums(contract: Contract, index: Floats, draws: Ints, gamma: float, form: Form) -> Floats:
-    """The premium that each row of `draws`, a resample of the years, would have given."""
-    return _loaded(contract.received(index)[draws], gamma, form) - contract.owed(index)[draws].mean(axis=1)
+def resampled_premiums(received: Floats, owed: Floats, draws: Ints, gamma: float, form: Form) -> Floats:
+    """The premium of a contract's two legs [year] in each row of `draws`, a resample of the years."""
+    return _loaded(received[draws], gamma, form) - owed[draws].mean(axis=1)
 
 
 def _sample(values: ArrayLike, name: str) -> Floats:

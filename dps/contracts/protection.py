@@ -1,11 +1,16 @@
 """Measures of low revenue, and how far another run of years could have moved them."""
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from dps.contracts.index import autocorrelation
 from sddp_hmm.common.arrays import Floats, Ints
+from sddp_hmm.common.workers import Workers
+
+_BATCH = 200_000  # resampled years
 
 
 def low_tail(revenue: Floats, tail: float) -> tuple[Floats, Floats]:
@@ -33,10 +38,25 @@ def block_length(values: Floats) -> int:
     return max(1, min(round((6 * years * r**2 / (1 - r**2) ** 2) ** (1 / 3)), years // 4))
 
 
-def resample(years: int, block: int, count: int, seed: int) -> Ints:
-    """[count, years] positions, drawn in circular blocks."""
-    firsts = np.random.default_rng(seed).integers(years, size=(count, math.ceil(years / block), 1))
-    return (firsts + np.arange(block)).reshape(count, -1)[:, :years] % years
+@dataclass(frozen=True)
+class Bootstrap:
+    """`count` resamples of a sample of `years`, each drawn in circular blocks of `block` years."""
+
+    years: int
+    block: int
+    count: int
+    seed: int
+
+    def apply(self, statistic: Callable[[Ints], Floats], workers: Workers) -> Floats:
+        """`statistic` maps positions [resample, year] to [..., resample]. It gets them in batches, to bound memory."""
+        size = max(1, _BATCH // self.years)
+
+        def batch(first: int) -> Floats:
+            shape = (min(size, self.count - first), math.ceil(self.years / self.block), 1)
+            firsts = np.random.default_rng((self.seed, first)).integers(self.years, size=shape)
+            return statistic((firsts + np.arange(self.block)).reshape(len(firsts), -1)[:, : self.years] % self.years)
+
+        return np.concatenate(workers.map(batch, range(0, self.count, size)), axis=-1)
 
 
 def interval(name: str, value: float, resampled: Floats, confidence: float) -> dict[str, float]:

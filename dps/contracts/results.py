@@ -10,12 +10,13 @@ from sddp_hmm.common.casefile import CaseFile
 from sddp_hmm.common.errors import InputError
 from sddp_hmm.common.progress import Progress
 from sddp_hmm.common.runs import Run
+from sddp_hmm.common.workers import Workers
 
 
-def deliver(case: CaseFile, history: History, terms: Terms, run: Run, progress: Progress) -> None:
-    with progress.status("Pricing the contracts"):
+def deliver(case: CaseFile, history: History, terms: Terms, run: Run, progress: Progress, threads: int | None) -> None:
+    with progress.status("Pricing the contracts"), Workers(threads) as workers:
         try:
-            study = study_contracts(history, terms, run.seed or 0)
+            study = study_contracts(history, terms, run.seed or 0, workers)
         except InputError as error:  # the study knows the keys, and the case knows their lines
             raise InputError(*(case.problem(p.place, p.cause, p.remedy) for p in error.problems)) from None
         run.warnings += findings.warnings(study)

@@ -12,10 +12,11 @@ from dps.contracts.history import History, Period, Sample, calendar_periods, gat
 from dps.contracts.index import Memory, basis_risk, correlation, memory, varies
 from dps.contracts.offers import offers, slope_of
 from dps.contracts.payouts import Collar, Contract, Portfolio
-from dps.contracts.protection import block_length, resample
+from dps.contracts.protection import Bootstrap, block_length
 from dps.contracts.signing import signing_rows, states_at_signing
 from dps.contracts.terms import Terms
 from sddp_hmm.common.errors import InputError, Problem, suggest
+from sddp_hmm.common.workers import Workers
 
 FEWEST_YEARS = 3
 MAX_DRAWS = 100_000_000  # resamples × years
@@ -52,7 +53,9 @@ class Study:
         return rows[(rows["contract"] == "insurance") & (rows["known"] == kind) & (rows["lead"] == self.lead)]
 
 
-def study_contracts(history: History, terms: Terms | None = None, seed: int = 0) -> Study:
+def study_contracts(
+    history: History, terms: Terms | None = None, seed: int = 0, workers: Workers | None = None
+) -> Study:
     """The seed is that of the bootstrap. A problem with the terms has its key as its place."""
     terms = terms or Terms()
     periods = calendar_periods(terms.seasons, history.year_start, history.step)
@@ -66,10 +69,9 @@ def study_contracts(history: History, terms: Terms | None = None, seed: int = 0)
     collar, portfolio = contracts["collar"], contracts["binaries"]
     assert isinstance(collar, Collar) and isinstance(portfolio, Portfolio)
     block = max(block_length(sample.index), block_length(sample.revenue))
+    bootstrap = Bootstrap(len(sample), block, terms.resamples, seed)
     made = {
-        "contracts": tables.contract_rows(
-            contracts, sample, terms, resample(len(sample), block, terms.resamples, seed)
-        ),
+        "contracts": tables.contract_rows(contracts, sample, terms, bootstrap, workers or Workers(1)),
         "basis_risk": basis_risk(candidates),
         "autocorrelation": tables.memory_columns(persistence),
         "insurance": tables.insurance_rows(peers, terms),

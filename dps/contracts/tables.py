@@ -10,9 +10,10 @@ from dps.contracts.index import Memory, varies
 from dps.contracts.offers import slope_of
 from dps.contracts.payouts import Binary, Collar, Contract, Insurance, Portfolio
 from dps.contracts.pricing import price, resampled_premiums
-from dps.contracts.protection import interval, low_tail, mitigation
+from dps.contracts.protection import Bootstrap, interval, low_tail, mitigation
 from dps.contracts.terms import Terms
 from sddp_hmm.common.arrays import Floats, Ints
+from sddp_hmm.common.workers import Workers
 
 NO_CONTRACT = Insurance(0.0, 0.0)
 _FRONTIER_STRIKES = 41
@@ -43,17 +44,29 @@ def appraise(contract: Contract, sample: Sample, terms: Terms) -> dict[str, floa
     }
 
 
-def contract_rows(contracts: dict[str, Contract], sample: Sample, terms: Terms, draws: Ints) -> list[dict]:
+def contract_rows(
+    contracts: dict[str, Contract], sample: Sample, terms: Terms, bootstrap: Bootstrap, workers: Workers
+) -> list[dict]:
     """With intervals. Those of protection hold the premium fixed, as signing does, and pair the years for the gain."""
-    bare, bare_draws = low_tail(sample.revenue, terms.tail)[1], low_tail(sample.revenue[draws], terms.tail)[1]
+    listed = {"none": NO_CONTRACT, **contracts}
+    legs = [(c.received(sample.index), c.owed(sample.index), net_revenue(c, sample, terms)) for c in listed.values()]
+
+    def statistics(draws: Ints) -> Floats:
+        return np.array(
+            [
+                (resampled_premiums(received, owed, draws, terms.gamma, terms.form), *low_tail(net[draws], terms.tail))
+                for received, owed, net in legs
+            ]
+        )
+
+    resampled = bootstrap.apply(statistics, workers)
+    bare, bare_cvars = float(low_tail(sample.revenue, terms.tail)[1]), resampled[0, 2]
     rows = []
-    for name, contract in {"none": NO_CONTRACT, **contracts}.items():
+    for (name, contract), (premiums, quantiles, cvars) in zip(listed.items(), resampled, strict=True):
         row = appraise(contract, sample, terms)
-        quantiles, cvars = low_tail(net_revenue(contract, sample, terms)[draws], terms.tail)
-        premiums = resampled_premiums(contract, sample.index, draws, terms.gamma, terms.form)
-        for figure, resampled in (("premium", premiums), ("quantile", quantiles), ("cvar", cvars)):
-            row |= interval(figure, row[figure], resampled, terms.confidence)
-        row |= interval("cvar_gain", row["cvar"] - float(bare), cvars - bare_draws, terms.confidence)
+        for figure, values in (("premium", premiums), ("quantile", quantiles), ("cvar", cvars)):
+            row |= interval(figure, row[figure], values, terms.confidence)
+        row |= interval("cvar_gain", row["cvar"] - bare, cvars - bare_cvars, terms.confidence)
         rows.append({"contract": name, **_shape(contract, sample), **row})
     return rows
 

@@ -125,3 +125,11 @@ def test_bad_terms_are_refused_at_their_key(tmp_path, setting):
     with pytest.raises(InputError, match=f"--set contracts.{setting.partition('=')[0]}"):
         run("roanoke", tmp_path / "out", f"contracts.{setting}")
     assert not (tmp_path / "out").exists()
+
+
+def test_a_case_shared_with_a_search_keeps_its_results_apart(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    contracts("roanoke", quiet=True, overrides=["drivers.years=100", "finance.fixed_costs=0"])
+    assert (tmp_path / "out/roanoke/contracts/report.html").exists()
+    with pytest.raises(InputError, match="no table of flows"):
+        contracts("roanoke", quiet=True, overrides=["drivers.years=100", "record="])

@@ -5,7 +5,8 @@ from scipy.signal import lfilter
 
 from dps.contracts import Insurance, price
 from dps.contracts.design import cheapest_insurance, highest_floor
-from dps.contracts.protection import block_length, low_tail, resample
+from dps.contracts.protection import Bootstrap, block_length, low_tail
+from sddp_hmm.common.workers import Workers
 
 
 def least_loading(index, revenue, floor):
@@ -50,5 +51,8 @@ def test_the_bootstrap_finds_the_standard_error_of_a_mean(persistence):
     values = lfilter([1], [1, -persistence], np.random.default_rng(4).normal(size=2000))
     block = block_length(values)
     assert (block > 1) == (persistence > 0)
-    spread = values[resample(2000, block, 500, seed=1)].mean(axis=1).std()
-    assert spread == pytest.approx(1 / (1 - persistence) / np.sqrt(2000), rel=0.15)
+    bootstrap = Bootstrap(2000, block, 550, seed=1)
+    with Workers(3) as three:
+        means, again = (bootstrap.apply(lambda draws: values[draws].mean(axis=1), w) for w in (Workers(1), three))
+    assert means.tolist() == again.tolist() and len(set(means)) == 550
+    assert means.std() == pytest.approx(1 / (1 - persistence) / np.sqrt(2000), rel=0.15)

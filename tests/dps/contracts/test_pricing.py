@@ -109,7 +109,7 @@ def test_resampled_premiums_are_those_of_the_resamples():
     random, collar = np.random.default_rng(3), Collar(3, 5)
     index, draws = random.gamma(4, 1, 30), random.integers(30, size=(5, 30))
     expected = [price(collar, index[row]).premium for row in draws]
-    assert resampled_premiums(collar, index, draws, 0.25, "t") == pytest.approx(expected)
+    assert resampled_premiums(collar.received(index), collar.owed(index), draws, 0.25, "t") == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(
