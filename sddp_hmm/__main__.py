@@ -11,6 +11,7 @@ app.command()(commands.check)
 app.command("fit")(fit_command)
 app.command()(commands.solve)
 app.command()(commands.simulate)
+app.command()(commands.compare)
 app.command("export")(export_command)
 
 

@@ -59,6 +59,30 @@ def simulate(
     simulate_policy(policy, inflows, out or policy.parent / "simulate", overrides or (), Progress(quiet))
 
 
+def compare(
+    case: cli.Case,
+    inflows: cli.Inflows = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The default is out/<case name>/compare.")] = None,
+    seed: cli.Seed = 0,
+    threads: cli.Threads = None,
+    quiet: cli.Quiet = False,
+    resume: cli.Resume = False,
+    overrides: cli.Set = None,
+) -> None:
+    """Replay the policies of several inflow models on one record, beside perfect foresight."""
+    from sddp_hmm.basin.case import load_case
+
+    loaded = load_case(case, overrides or (), inflows)
+
+    from sddp_hmm.common.progress import Progress
+    from sddp_hmm.common.runs import default_folder
+    from sddp_hmm.study.comparing import compare_case
+    from sddp_hmm.study.training import Options
+
+    options = Options(seed, threads, progress=Progress(quiet))
+    compare_case(loaded, out or default_folder(case) / "compare", options, resume)
+
+
 def check(case: cli.Case, inflows: cli.Inflows = None, quiet: cli.Quiet = False, overrides: cli.Set = None) -> None:
     """Validate a case without solving it, and print its network and what was read."""
     from sddp_hmm.study.check import run_check

@@ -14,6 +14,7 @@ from sddp_hmm.study import inflow_charts as charts
 from sddp_hmm.study.fit_results import annual_figures
 from sddp_hmm.study.inflow_checks import Assessment
 from sddp_hmm.study.inflow_model import describe_model
+from sddp_hmm.study.network_drawing import network_drawing
 
 PRINTED_ROWS = 20
 CLOSE = 0.01  # a smaller share of the score is no difference
@@ -30,6 +31,7 @@ FIGURES = {
 def fit_report(case: Case, assessment: Assessment, warnings: Iterable[str]) -> Report:
     fit, record = assessment.fit, case.record
     sections = [
+        Section("Network", network_drawing(case.basin, case.units, fit.model)),
         Section(
             "Regimes",
             charts.regime_timeline(case, fit),
@@ -46,6 +48,7 @@ def fit_report(case: Case, assessment: Assessment, warnings: Iterable[str]) -> R
         Section("Synthetic records", charts.annual_distribution(case, assessment), _annual_table(case, assessment)),
     ]
     assumptions = [
+        *case.settings.assumptions,
         "The record stands for the future: the model has no trend.",
         f"Forecasts use only earlier flows. Each of {FOLDS} blocks of years is scored by a model fitted to the rest.",
         *(["The model was chosen on these same blocks, which flatters its scores a little."] if fit.choice else []),

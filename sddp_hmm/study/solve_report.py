@@ -1,21 +1,91 @@
 """report.html for `solve` and `simulate`."""
 
 from sddp_hmm.basin.case import Case
-from sddp_hmm.common.report import Report, Section
+from sddp_hmm.common.report import Report, Section, Table
+from sddp_hmm.common.text import amount, number
 from sddp_hmm.hydrology.fitting import Fit
+from sddp_hmm.study import replay_charts as charts
+from sddp_hmm.study.inflow_charts import choice_table, regime_timeline, transition_table
+from sddp_hmm.study.inflow_model import describe_model
+from sddp_hmm.study.network_drawing import network_drawing
+from sddp_hmm.study.policy_charts import convergence, water_value_charts
+from sddp_hmm.study.reliability import EXPLANATION, LABELS, MEASURES, duties
 from sddp_hmm.study.replay import History
-from sddp_hmm.study.summary import demand_table, node_table, replay_sentences, training_sentences
+from sddp_hmm.study.summary import ENDINGS, demand_table, node_table, replay_sentences, training_sentences
 from sddp_hmm.study.training import Trained
+
+REPLAY = "A replay knows only the flows so far. Its benefit is undiscounted, and its energy is from the true curves."
+IN_SAMPLE = "The inflow model was fitted to the years that are replayed, which flatters the policies a little."
 
 
 def solve_report(case: Case, fit: Fit, trained: Trained, history: History, warnings: list[str]) -> Report:
-    answer = [replay_sentences(history), training_sentences(trained.training, case.units.currency)]
-    sections = [Section("Replay", node_table(history), demand_table(history))]
-    return Report(case.name, answer, sections, warnings, case.settings.assumptions)
+    currency = case.units.currency
+    answer = [
+        replay_sentences(history),
+        f"The inflow model has {describe_model(fit)}.",
+        training_sentences(trained.training, currency),
+    ]
+    choice = choice_table(fit.choice, case.record.periods) if fit.choice else None
+    sections = _sections(
+        history,
+        Section("Inflows", regime_timeline(case, fit), transition_table(fit), choice),
+        Section("Training", convergence({"": trained.training}, currency)),
+    )
+    assumptions = [*case.settings.assumptions, describe_training(case), REPLAY, IN_SAMPLE, *case.notes]
+    subtitle = f"Operating policy, replayed from {_span(history)}"
+    return Report(case.name, answer, sections, warnings, assumptions, _headline(history), subtitle)
 
 
 def simulate_report(history: History, warnings: list[str]) -> Report:
-    sections = [Section("Replay", node_table(history), demand_table(history))]
-    return Report(
-        history.core.basin.name, replay_sentences(history), sections, warnings, history.core.about["assumptions"]
+    about = history.core.about
+    answer = [replay_sentences(history)]
+    if ending := ENDINGS.get(about["stop_reason"]):
+        answer.append(f"Its training {ending} {about['iterations']} iterations.")
+    sections = _sections(history, Section("Inflows", charts.regime_beliefs(history)))
+    assumptions = [*about["assumptions"], "The replay starts from the initial storages of the policy's case.", REPLAY]
+    subtitle = f"A saved policy, replayed from {_span(history)}"
+    return Report(history.core.basin.name, answer, sections, warnings, assumptions, _headline(history), subtitle)
+
+
+def describe_training(case: Case) -> str:
+    solve = case.settings.solve
+    horizon = "with no last year" if solve.horizon == "steady" else f"over {solve.horizon} stages"
+    aim = "the expected benefit"
+    if solve.risk and solve.risk.weight:
+        aim = (
+            f"a benefit that puts {solve.risk.weight:.0%} of its weight on the worst {solve.risk.tail:.0%} of outcomes"
+        )
+    return (
+        f"Training maximises {aim}, discounted at {100 * solve.discount_rate:g}% a year, {horizon}. It uses "
+        f"{solve.openings} openings and {solve.paths} {solve.forward} paths."
     )
+
+
+def _sections(history: History, *training: Section) -> list[Section]:
+    core, series = history.core, [charts.Series(history)]
+    return [
+        Section("Network", network_drawing(core.basin, core.units, core.inflows)),
+        *training,
+        Section("Storage", charts.storage_trajectories(series), charts.seasonal_storage(series)),
+        Section("Output", node_table(history), charts.yearly_distribution(series)),
+        Section("Reliability", _duty_table(history), charts.shortfalls(series), demand_table(history)),
+        Section("Water values", *water_value_charts(history)),
+    ]
+
+
+def _duty_table(history: History) -> Table | None:
+    rows = [[LABELS[kind], *duty.cells] for kind, duty in duties(history).items()]
+    return Table("The basin as a whole", ["", *map(str.capitalize, MEASURES)], rows, EXPLANATION) if rows else None
+
+
+def _headline(history: History) -> list[tuple[str, str]]:
+    figures = [("Benefit a year", amount(history.per_year(history.benefit), history.core.units.currency))]
+    if history.core.basin.plants:
+        figures.append(("Energy a year", f"{number(history.per_year(history.flows.energy).sum() / 1e3)} GWh"))
+    return figures + [
+        (f"{LABELS[kind]} delivered", f"{duty.supply.delivered:.1%}") for kind, duty in duties(history).items()
+    ]
+
+
+def _span(history: History) -> str:
+    return f"{history.record.dates[0]} to {history.record.dates[-1]}"

@@ -1,0 +1,178 @@
+"""The work of `compare`: which models enter, on which years, and their training under one checkpoint."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+
+from sddp_hmm.basin.case import Case
+from sddp_hmm.common import cli
+from sddp_hmm.common.archive import Archive
+from sddp_hmm.common.errors import InputError, Problem
+from sddp_hmm.common.record import Record
+from sddp_hmm.common.runs import Run, State
+from sddp_hmm.hydrology.checks import usable_steps
+from sddp_hmm.hydrology.fitting import Fit
+from sddp_hmm.policy.stored import save_core
+from sddp_hmm.study.compare_report import compare_report, print_comparison
+from sddp_hmm.study.compare_results import compare_summary, compare_tables
+from sddp_hmm.study.comparison import BASELINE, HINDSIGHT, LABELS, Entrant, compare_with_foresight
+from sddp_hmm.study.inflow_model import describe_model, fit_case
+from sddp_hmm.study.replay import replay_record, without_gaps
+from sddp_hmm.study.training import Options, train_policy
+
+
+@dataclass(frozen=True)
+class Split:
+    """`fitted` is the record with the held-out years blank, and `joined` the same with them cut out."""
+
+    fitted: Record
+    joined: Record
+    replayed: Record
+
+
+def split_record(case: Case) -> Split:
+    record, holdout = case.record, case.settings.compare.holdout
+    if holdout is None:
+        return Split(record, record, record)
+    replayed = record.between(*holdout, case.settings.inflows.year_start)
+    first = replayed.start - record.start
+    stop, blanked = first + len(replayed), record.values.copy()
+    blanked[first:stop] = np.nan
+    fitted = replace(record, values=blanked)
+    try:
+        usable_steps(fitted)
+    except InputError:
+        cause, remedy = "Too few years are left to fit the inflow models on", "Hold out fewer years."
+        raise InputError(Problem(cause, remedy, case.path, place="compare.holdout")) from None
+    rejoin = stop + (first - stop) % record.periods  # in the season at which the cut began
+    return Split(fitted, replace(record, values=np.vstack([blanked[:first], blanked[rejoin:]])), replayed)
+
+
+def compare_case(case: Case, folder: Path, options: Options, resume: bool) -> None:
+    split, settings = split_record(case), case.settings.model_dump(mode="json") | {"lp": options.lp}
+    without_gaps(split.replayed)  # gaps that cannot be filled are refused before any work
+    with Run(folder, "compare", seed=options.seed, inputs=case.files, settings=settings, resume=resume) as run:
+        checkpoint, times = _Checkpoint(run, run.restore()), [time.perf_counter()]
+        with options.progress.status("Fitting the inflow models"):
+            fits, left_out = fit_models(case, split.fitted, options.seed)
+        times.append(time.perf_counter())
+        entrants = _enter(case, split, fits, options, checkpoint)
+        times.append(time.perf_counter())
+        if run.stopping():  # policies trained unequally must not be compared, so nothing is published
+            return
+        with options.progress.status("Solving the record with perfect foresight"):
+            comparison = compare_with_foresight(case, entrants, options.seed, run.stopping)
+        times.append(time.perf_counter())
+        if run.stopping():
+            return
+        run.warnings += [*case.warnings, *left_out, *_warnings(entrants)]
+        seconds = dict(zip(("fit", "policies", "foresight"), np.diff(times), strict=True))
+        files = {f"policy_{key}.npz": partial(save_core, entrants[key].trained.core) for key in fits}
+        files["report.html"] = compare_report(comparison, run.warnings).write  # type: ignore[assignment]
+        run.publish(compare_summary(comparison) | {"seconds": seconds}, compare_tables(comparison) | files)
+        print_comparison(comparison)
+        cli.say_warnings(run.warnings)
+        cli.say_results(run.folder)
+
+
+def fit_models(case: Case, record: Record, seed: int) -> tuple[dict[str, Fit], list[str]]:
+    """The inflow models by policy, and why any is left out."""
+    fits, left_out = {key: fit_case(case, seed, record, key) for key in (BASELINE, "hmm")}, []
+    try:
+        fits["auto"] = fit_case(case, seed, record, "auto")
+    except InputError as error:
+        left_out.append(f"{LABELS['auto']} is left out. {error.problems[0].cause}.")
+    if case.settings.hydrology.model == "mpar":
+        own = fit_case(case, seed, record)
+        if _identity(own) != _identity(fits[BASELINE]):
+            fits["case"] = own
+    return fits, left_out
+
+
+def _identity(fit: Fit) -> tuple[Any, ...]:
+    """The structure, with the regimes that the record really filled."""
+    return tuple(fit.classification.counts), fit.structure.max_order, fit.structure.memory
+
+
+@dataclass
+class _Checkpoint:
+    """One checkpoint for all the trainings. Each sees it as its own run while `key` names it."""
+
+    run: Run
+    saved: Archive | None
+    key: str = ""
+    states: dict[str, Callable[[], State]] = field(default_factory=dict)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.run, name)
+
+    def restore(self) -> Archive | None:
+        if self.saved is None or self.key not in self.saved.meta:
+            return None
+        prefix, arrays = f"{self.key}.", self.saved.arrays
+        own = {name.removeprefix(prefix): values for name, values in arrays.items() if name.startswith(prefix)}
+        return Archive(self.saved.meta[self.key], own, self.saved.version)
+
+    def checkpoint(self, state: Callable[[], State]) -> None:
+        self.states[self.key] = state
+        self.run.checkpoint(self._whole)
+
+    def finish(self) -> None:
+        """Save a training that has ended, and let go of its model."""
+        if self.states:
+            self.saved, self.states = Archive(*self._whole(), 1), {}
+            self.run.checkpoint(self._whole, force=True)
+
+    def _whole(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        meta, arrays = (dict(self.saved.meta), dict(self.saved.arrays)) if self.saved else ({}, {})
+        for key, state in self.states.items():
+            meta[key], own = state()
+            arrays = {name: values for name, values in arrays.items() if not name.startswith(f"{key}.")}
+            arrays |= {f"{key}.{name}": values for name, values in own.items()}
+        return meta, arrays
+
+
+def _enter(
+    case: Case, split: Split, fits: dict[str, Fit], options: Options, checkpoint: _Checkpoint
+) -> dict[str, Entrant]:
+    """Train each distinct model once, and replay it."""
+    entrants: dict[str, Entrant] = {}
+    replay = partial(replay_record, record=split.replayed, year_start=case.settings.inflows.year_start)
+    for key, fit in fits.items():
+        twin = next(other for other in fits if _identity(fits[other]) == _identity(fit))
+        if twin != key:
+            entrants[key] = replace(entrants[twin], fit=fit, same_as=twin)
+        else:
+            options.progress.note(f"{LABELS[key]}, with {describe_model(fit)}")
+            checkpoint.key = key
+            trained = train_policy(case, fit.model, options, split.joined, cast(Run, checkpoint))
+            checkpoint.finish()
+            if checkpoint.run.stopping():
+                break
+            entrants[key] = Entrant(fit, trained, replay(trained.core))
+        if key == "hmm":
+            entrant = entrants[key]
+            if len(fit.model.regime_names) == 1:
+                entrants[HINDSIGHT] = replace(entrant, same_as=twin)
+            else:
+                entrants[HINDSIGHT] = replace(entrant, history=replay(entrant.trained.core, hindsight=True))
+    return entrants
+
+
+def _warnings(entrants: dict[str, Entrant]) -> list[str]:
+    """Each warning once, after the names of the policies that it concerns."""
+    concerned: dict[str, list[str]] = {}
+    for key, entrant in entrants.items():
+        if key != HINDSIGHT:
+            own = [] if entrant.same_as else [*entrant.trained.warnings, *entrant.history.warnings()]
+            for warning in (*entrant.fit.warnings, *own):
+                concerned.setdefault(warning, []).append(LABELS[key])
+    found = [f"{', '.join(labels)}: {warning}" for warning, labels in concerned.items()]
+    if len(entrants["hmm"].fit.model.regime_names) == 1:
+        found.insert(0, "SDDP-HMM has a single regime here, so this run says nothing about the worth of regimes.")
+    return found
