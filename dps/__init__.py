@@ -4,13 +4,19 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from dps.campaign import search
     from dps.policyfile import read_policies
     from dps.saved import HedgingPolicy
     from dps.study import Study
 
-__all__ = ["HedgingPolicy", "Study", "read_policies"]
+__all__ = ["HedgingPolicy", "Study", "read_policies", "search"]
 
-_HOMES = {"HedgingPolicy": "dps.saved", "Study": "dps.study", "read_policies": "dps.policyfile"}
+_HOMES = {
+    "HedgingPolicy": "dps.saved",
+    "Study": "dps.study",
+    "read_policies": "dps.policyfile",
+    "search": "dps.campaign",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -5,23 +5,23 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from dps.drivers.schema import DriversSchema, HedgeSchema, MoneyUnits, Positive
+from dps.finance import OBJECTIVES, Objective
 from sddp_hmm.common.schema import CaseSchema, Schema
 
 MAX_BASES = 50
 MAX_SIMULATED_YEARS = 20_000_000  # in one sample
 
-Objective = Literal["J_cash", "J_debt", "J_hedge", "J_fund"]
 Rate = Annotated[float, Field(ge=-0.5, le=0.5)]
 
 
 class FinanceSchema(Schema):
     """The utility's books. Rates are real, per year, and fractions: 0.02 is 2%."""
 
-    horizon: int = Field(20, ge=1, le=200)
+    horizon: int = Field(default=20, ge=1, le=200)
     """Years in a realisation."""
-    fixed_costs: float | None = Field(None, ge=0)
+    fixed_costs: float | None = Field(default=None, ge=0)
     """Money owed each year whatever the revenue; 0 if the revenue is already net."""
-    fixed_cost_share: float | None = Field(None, ge=0, le=2)
+    fixed_cost_share: float | None = Field(default=None, ge=0, le=2)
     """Or the same, as a share of mean revenue."""
     discount_rate: Rate = 0.004
     """For the annualised cash flow."""
@@ -29,13 +29,13 @@ class FinanceSchema(Schema):
     """Interest on the reserve fund."""
     debt_rate: Rate = 0.014
     """Interest on short-term debt."""
-    opening_fund: float = Field(0.0, ge=0)
+    opening_fund: float = Field(default=0.0, ge=0)
     """The fund at the start."""
-    opening_debt: float = Field(0.0, ge=0)
+    opening_debt: float = Field(default=0.0, ge=0)
     """The debt at the start."""
-    debt_quantile: float = Field(0.95, gt=0, le=1)
+    debt_quantile: float = Field(default=0.95, gt=0, le=1)
     """J_debt is this quantile of each realisation's largest debt."""
-    debt_rise_limit: float | None = Field(None, ge=0)
+    debt_rise_limit: float | None = Field(default=None, ge=0)
     """The most that mean debt may rise in the last year; by default 0.0036 standard deviations of revenue."""
 
     @model_validator(mode="after")
@@ -68,9 +68,9 @@ class ScalesSchema(Schema):
 class SampleSchema(Schema):
     """The realisations that score a policy."""
 
-    realisations: int = Field(50_000, ge=1, le=2_000_000)
+    realisations: int = Field(default=50_000, ge=1, le=2_000_000)
     """In the search's sample, and again in the fresh one."""
-    block: int | None = Field(None, ge=1)
+    block: int | None = Field(default=None, ge=1)
     """Build each realisation from runs of this many consecutive years; by default from one run."""
     published: bool = False
     """Draw the windows as Hamilton et al. did, from the whole record for both samples."""
@@ -89,21 +89,26 @@ class SearchSchema(Schema):
 
     policy: Literal["dynamic", "static"] = "dynamic"
     """Radial-basis policies, or a constant slope and fund cap."""
-    bases: int = Field(2, ge=1, le=MAX_BASES)
+    bases: int = Field(default=2, ge=1, le=MAX_BASES)
     """Radial bases in a dynamic policy."""
-    objectives: list[Objective] = Field(["J_cash", "J_debt", "J_hedge", "J_fund"], min_length=1)
+    objectives: list[Objective] = Field(default=list(OBJECTIVES), min_length=1)
     """Those to search on and to choose by. All four are always reported."""
-    evaluations: int = Field(15_000, ge=1, le=100_000_000)
+    evaluations: int = Field(default=15_000, ge=1, le=100_000_000)
     """Policies tried for each seed."""
-    seeds: int = Field(1, ge=1, le=200)
+    seeds: int = Field(default=1, ge=1, le=200)
     """Independent searches, whose fronts are merged."""
-    population: int = Field(100, ge=4, le=5000)
+    population: int = Field(default=100, ge=4, le=5000)
     """Policies in a generation."""
     epsilons: dict[Objective, Positive] = Field(default_factory=dict)
     """The smallest differences that matter; by default 0.05 for J_hedge and, in standard deviations of revenue,
     0.005 for J_cash and 0.016 for the others."""
-    static_evaluations: int = Field(3000, ge=0, le=100_000_000)
+    static_evaluations: int = Field(default=3000, ge=0, le=100_000_000)
     """For the static front shown beside a dynamic one, and at most `evaluations`; 0 leaves it out."""
+
+    @field_validator("objectives")
+    @classmethod
+    def _once_each_in_order(cls, objectives: list[Objective]) -> list[Objective]:
+        return [name for name in OBJECTIVES if name in objectives]
 
 
 class ChooseSchema(Schema):
@@ -113,9 +118,9 @@ class ChooseSchema(Schema):
     """The least acceptable J_cash, and the most of each other objective."""
     weights: dict[Objective, Positive] = Field(default_factory=dict)
     """For TOPSIS among the policies within the limits; 1 unless given."""
-    row: int | None = Field(None, ge=0)
+    row: int | None = Field(default=None, ge=0)
     """Take this row of the policies instead, counted from 0."""
-    sensitivity_realisations: int = Field(4000, ge=0)
+    sensitivity_realisations: int = Field(default=4000, ge=0)
     """For the sensitivity indices of all policies; 0 leaves them out. The chosen policy's use the whole sample."""
 
 

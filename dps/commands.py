@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from dps.analysis.findings import Findings, choose, explain
+from dps.campaign import Campaign
 from dps.policies import Policies
 from dps.policyfile import read_policies
 from dps.report import page, tables
-from dps.search import Campaign
 from dps.study import Simulator, Study, score
 from sddp_hmm.common import cli
 from sddp_hmm.common.arrays import Floats

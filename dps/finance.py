@@ -1,12 +1,13 @@
 """The utility's books, and the objectives by which a policy is judged."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
 from sddp_hmm.common.arrays import Floats
 
-OBJECTIVES = ("J_cash", "J_debt", "J_hedge", "J_fund")
+Objective = Literal["J_cash", "J_debt", "J_hedge", "J_fund"]
+OBJECTIVES: tuple[Objective, ...] = get_args(Objective)
 SCORES = (*OBJECTIVES, "violation")
 SENSE = np.array([-1.0, 1.0, 1.0, 1.0])
 """Multiplies the objectives into costs: cash is the only one to maximise."""

@@ -99,7 +99,8 @@ class Family:
             return rng.uniform(0, 0.4 * self.limits[1], (count, 2))
         narrowed = {"d_H": (0, 0.25), "d_W": (0, 0.4), "a_H": (-0.2, 0.3), "a_W": (0.5, 0.5)}
         narrowed |= {name: (0, 0.5) for name in self.columns if name.startswith("b")}
-        return rng.uniform(*np.transpose(list((self.bounds | narrowed).values())), (count, len(self.columns)))
+        low, high = np.transpose(list((self.bounds | narrowed).values()))
+        return rng.uniform(low, high, (count, len(low)))
 
     def rule(self, variables: Floats) -> Rule:
         return self._dynamic(variables) if self.bases else self._static(*map(float, variables))

@@ -12,6 +12,7 @@ from dps.drivers.sample import Sample, draw, published_starts, windows
 from dps.drivers.sources import load_drivers
 from dps.finance import OBJECTIVES, SCORES, Books
 from dps.policies import Family, Policies, Scales
+from dps.saved import HedgingPolicy
 from dps.simulator.reference import ReferenceSimulator
 from dps.simulator.tiled import TiledSimulator
 from sddp_hmm.common.arrays import Floats, Ints
@@ -48,8 +49,8 @@ class Study:
         # Defaults are multiples of revenue's spread, which makes a case independent of its currency.
         spread = float(drivers.revenue.std() if np.ptp(drivers.revenue) else abs(drivers.revenue[0]) / 10 or 1)
         books = _books(settings, drivers, spread)
-        defaults = {"J_cash": 0.005 * spread, "J_debt": 0.016 * spread, "J_hedge": 0.05001, "J_fund": 0.016 * spread}
-        epsilons = np.array([{**defaults, **settings.search.epsilons}[name] for name in OBJECTIVES])
+        defaults = zip(OBJECTIVES, (0.005 * spread, 0.016 * spread, 0.05001, 0.016 * spread), strict=True)
+        epsilons = np.array([settings.search.epsilons.get(name, default) for name, default in defaults])
         return cls(file, settings, drivers, books, _scales(settings, drivers, books, spread), epsilons)
 
     @property
@@ -100,6 +101,11 @@ class Study:
         """[policy, score]: J_cash, J_debt, J_hedge, J_fund and violation, on `sample(seed)`."""
         with Workers(threads) as workers:
             return score(self.simulator(self.sample(seed)), policies, workers)
+
+    def adopt(self, policies: Policies, row: int) -> HedgingPolicy:
+        """One of the policies, with this case's books and contract, ready to decide or to be saved."""
+        terms = {name: value for name, value in self.drivers.terms.items() if name != "fitted"}
+        return HedgingPolicy(policies.family, policies.variables[row], self.books, self.case.units.money, terms=terms)
 
 
 def score(simulator: Simulator, policies: Policies, workers: Workers) -> Floats:

@@ -5,33 +5,35 @@ from itertools import combinations
 
 import numpy as np
 
-from dps.finance import OBJECTIVES, SENSE
+from dps.finance import OBJECTIVES, SENSE, Objective
 from dps.moea import nondominated
 from sddp_hmm.common.arrays import Bools, Floats
 
 
-def costs(scores: Floats, objectives: Sequence[str] = OBJECTIVES) -> Floats:
+def costs(scores: Floats, objectives: Sequence[Objective] = OBJECTIVES) -> Floats:
     """[policy, objective], signed so that less is better."""
     return (scores[:, : len(OBJECTIVES)] * SENSE)[:, [OBJECTIVES.index(name) for name in objectives]]
 
 
-def _excess(scores: Floats, limits: Mapping[str, float]) -> Floats:
+def _excess(scores: Floats, limits: Mapping[Objective, float]) -> Floats:
     bounds = [SENSE[OBJECTIVES.index(name)] * limit for name, limit in limits.items()]
     return np.maximum(costs(scores, list(limits)) - bounds, 0)
 
 
-def brush(scores: Floats, limits: Mapping[str, float]) -> Bools:
+def brush(scores: Floats, limits: Mapping[Objective, float]) -> Bools:
     """Mark the policies within the limits: at least that of J_cash, and at most each other."""
-    return ~_excess(scores, limits).any(axis=1)
+    return _excess(scores, limits).sum(axis=1) == 0
 
 
-def nearest_to_limits(scores: Floats, limits: Mapping[str, float]) -> int:
+def nearest_to_limits(scores: Floats, limits: Mapping[Objective, float]) -> int:
     """The policy that breaks the limits least, each in shares of its objective's range."""
     extent = np.ptp(costs(scores, list(limits)), axis=0)
     return int((_excess(scores, limits) / np.where(extent > 0, extent, 1)).sum(axis=1).argmin())
 
 
-def topsis(scores: Floats, objectives: Sequence[str] = OBJECTIVES, weights: Mapping[str, float] | None = None) -> int:
+def topsis(
+    scores: Floats, objectives: Sequence[Objective] = OBJECTIVES, weights: Mapping[Objective, float] | None = None
+) -> int:
     """The policy relatively nearest the best of every objective and furthest from the worst (Hwang and Yoon, 1981)."""
     values = costs(scores, objectives)
     extent = np.ptp(values, axis=0)
@@ -41,7 +43,9 @@ def topsis(scores: Floats, objectives: Sequence[str] = OBJECTIVES, weights: Mapp
     return int(np.arctan2(to_worst, to_best).argmax())
 
 
-def subproblem_fronts(scores: Floats, objectives: Sequence[str] = OBJECTIVES) -> dict[tuple[str, ...], Bools]:
+def subproblem_fronts(
+    scores: Floats, objectives: Sequence[Objective] = OBJECTIVES
+) -> dict[tuple[Objective, ...], Bools]:
     """For each smaller set of the objectives, the policies that would be left if only those counted."""
     subsets = [subset for size in range(1, len(objectives)) for subset in combinations(objectives, size)]
     return {subset: nondominated(costs(scores, subset)) for subset in subsets}

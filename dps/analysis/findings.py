@@ -1,14 +1,14 @@
 """What `search` and `evaluate` learn about a set of policies, ready for files and the report."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dps.analysis.choice import brush, costs, covered, nearest_to_limits, topsis
 from dps.analysis.sensitivity import sensitivity
 from dps.drivers.sample import Sample
-from dps.finance import OBJECTIVES, SCORES
+from dps.finance import SCORES, Objective
 from dps.policies import Policies, Rule
 from dps.saved import HedgingPolicy
 from dps.simulator.reference import ReferenceSimulator, quantile_rank
@@ -16,7 +16,7 @@ from dps.study import Study
 from sddp_hmm.common.arrays import Bools, Floats
 from sddp_hmm.common.workers import Workers
 
-RISK_AND_RETURN = ("J_cash", "J_debt")
+RISK_AND_RETURN: tuple[Objective, ...] = ("J_cash", "J_debt")
 Indices = dict[tuple[str, str], float]
 
 
@@ -84,17 +84,14 @@ class Findings:
 
     @property
     def policy(self) -> HedgingPolicy:
-        study, main = self.study, self.main
-        terms = {name: value for name, value in study.drivers.terms.items() if name != "fitted"}
-        variables, money = main.policies.variables[main.chosen], study.case.units.money
-        return HedgingPolicy(main.policies.family, variables, study.books, money, main.chosen_scores, terms)
+        return replace(self.study.adopt(self.main.policies, self.main.chosen), scores=self.main.chosen_scores)
 
     def comparison(self) -> dict[str, float]:
         """How the dynamic front stands to the static one. `cash_gain` is at the risk of the static compromise."""
         if self.static is None:
             return {}
         ours, theirs = self.main.scores[self.main.eligible], self.static.scores[self.static.eligible]
-        names = [OBJECTIVES[place] for place in self.study.objectives]
+        names = self.study.case.search.objectives
         rivals, points = costs(ours, names), costs(theirs, names)
         epsilons = self.study.epsilons[self.study.objectives]
         compromise = theirs[topsis(theirs, RISK_AND_RETURN)]

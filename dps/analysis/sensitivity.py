@@ -28,7 +28,7 @@ def state_actions(simulator: ReferenceSimulator, family: Family, paths: Paths) -
 
 def sensitivity(simulator: ReferenceSimulator, family: Family, variables: Floats) -> dict[tuple[str, str], float]:
     """The index, from 0 to 1, for each (decision, input). NaN where the decision never varies."""
-    indices = {}
+    indices: dict[tuple[str, str], float] = {}
     for decision, (action, seen) in state_actions(simulator, family, simulator.paths(family.rule(variables))).items():
         acts = discretise(action.ravel())
         indices |= {(decision, name): explained(discretise(values.ravel()), acts) for name, values in seen.items()}

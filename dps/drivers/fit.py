@@ -68,7 +68,7 @@ def _forms(
             yield 5, values, bent
         if bent is None or not capped:
             (intercept, slope), fitted = regress(energy, values)
-            sd = np.std(energy - fitted, ddof=1)
+            sd = float(np.std(energy - fitted, ddof=1))
             yield 3, values, GenerationMonth(reading=name, intercept=intercept, slope=slope, sd=sd)
 
 
@@ -127,7 +127,7 @@ def fit_price(prices: Floats, months: Sequence[int]) -> Price:
         log_sd=sd[order].tolist(),
         autoregression=best[0],
         seasonal_average=best[1],
-        noise=np.std(np.multiply(*innovations(best))),
+        noise=float(np.std(np.multiply(*innovations(best)))),
     )
 
 

@@ -106,7 +106,7 @@ def _read_snow(source: SnowHistory, log: Log) -> tuple[list[str], _Annual]:
         log.demand(table, name, ~(table[name] <= 0), "A gamma distribution needs some snow: give a trace, such as 0.1.")
     years, rows = log.by_year(table, source.year)
     values = table.matrix(names)[rows]
-    whole = np.isfinite(values).all(axis=1)
+    whole = np.isfinite(values.sum(axis=1))
     if not whole.all():
         log.warn(f"Years that lack a snow reading are left out: {', '.join(map(str, years[~whole]))}.")
     _check_length("snow", whole, log)

@@ -32,7 +32,7 @@ class Snow(Schema):
 
     readings: dict[str, SnowReading] = Field(min_length=1, max_length=2)
     """One or two readings a year, by name."""
-    correlation: float = Field(0.0, ge=-1, le=1)
+    correlation: float = Field(default=0.0, ge=-1, le=1)
     """Of the Gaussian copula that joins two readings."""
 
 
@@ -68,7 +68,7 @@ class Generation(Schema):
 
     months: dict[Month, GenerationMonth] = Field(min_length=12)
     """A table for each of `jan` to `dec`."""
-    autoregression: list[float] = Field([], max_length=24)
+    autoregression: list[float] = Field(default=[], max_length=24)
     """Coefficients of the standardised residual on those of 1, 2, ... months before."""
     noise: Spread = 1.0
     """The standard deviation of its innovations."""
@@ -91,11 +91,11 @@ class Price(Schema):
     """The mean of the price's natural logarithm, January first."""
     log_sd: list[Annotated[float, Field(ge=0, le=3)]] = Field(min_length=12, max_length=12)
     """Its standard deviation, January first."""
-    autoregression: float = Field(0.0, gt=-1, lt=1)
+    autoregression: float = Field(default=0.0, gt=-1, lt=1)
     """The coefficient on the month before."""
-    seasonal_average: float = Field(0.0, ge=-1, le=1)
+    seasonal_average: float = Field(default=0.0, ge=-1, le=1)
     """The coefficient on the innovation of a year before."""
-    noise: float = Field(1.0, ge=0, le=3)
+    noise: float = Field(default=1.0, ge=0, le=3)
     """The standard deviation of the innovations."""
 
 
@@ -108,7 +108,7 @@ class Sales(Schema):
     """Currency per MWh."""
     irrigation_rate: Spread = 0.0
     """Currency per MWh, at which irrigation districts may buy surplus."""
-    irrigation_share: float = Field(0.0, ge=0, le=1)
+    irrigation_share: float = Field(default=0.0, ge=0, le=1)
     """The share of a month's surplus that they buy when the market is dearer."""
 
 
@@ -119,7 +119,7 @@ class SnowHistory(TableOptions):
     """The table."""
     year: str = "year"
     """The column of water years, each named for the calendar year in which it ends."""
-    readings: list[str] = Field([], max_length=2)
+    readings: list[str] = Field(default=[], max_length=2)
     """One or two columns of snow readings; by default all the other columns."""
 
 
@@ -139,7 +139,7 @@ class GenerationHistory(MonthlyHistory):
     """The snow reading, or "none", for a month. Months left out take the one with the best BIC."""
     capped: list[Month] | None = None
     """The months whose generation levels off in snowy years; by default, those where BIC says so."""
-    lags: list[Annotated[int, Field(ge=1, le=24)]] = Field([1, 3], max_length=24)
+    lags: list[Annotated[int, Field(ge=1, le=24)]] = Field(default=[1, 3], max_length=24)
     """The lags of the residuals' autoregression, in months."""
 
 
@@ -180,18 +180,18 @@ class AnnualTable(TableOptions):
     """Or the column of a ready contract's payout per unit of slope, net of its premium."""
     price_index: str | None = None
     """The column of price forecasts for the row's year, made before it opened. Optional."""
-    observed: list[str] = Field([], max_length=MAX_OBSERVED)
+    observed: list[str] = Field(default=[], max_length=MAX_OBSERVED)
     """Further columns for the policy to see. Each value must be known when the row's year opens."""
 
 
 class DriversSchema(Schema):
     """Where the years come from."""
 
-    years: int = Field(200_000, ge=1000, le=MAX_YEARS)
+    years: int = Field(default=200_000, ge=1000, le=MAX_YEARS)
     """How many years to generate."""
-    seed: int = Field(1, ge=1, le=10**9)
+    seed: int = Field(default=1, ge=1, le=10**9)
     """Of the generator. `--seed` leaves it alone, so that all runs of a case face the same years."""
-    year_start: int = Field(10, ge=1, le=12)
+    year_start: int = Field(default=10, ge=1, le=12)
     """The month that opens the water year."""
     price_lag: bool = False
     """Show the policy the price index a year late, as Hamilton et al. did."""
@@ -221,11 +221,11 @@ class DriversSchema(Schema):
 class HedgeSchema(Schema):
     """The capped contract for differences on the index."""
 
-    strike: float = Field(0.5, gt=0, lt=1)
+    strike: float = Field(default=0.5, gt=0, lt=1)
     """The quantile of the index below which the utility is paid, and above which it pays."""
-    cap: float = Field(0.95, gt=0, le=1)
+    cap: float = Field(default=0.95, gt=0, le=1)
     """The quantile beyond which it pays no more."""
-    gamma: float = Field(0.25, ge=0, le=5)
+    gamma: float = Field(default=0.25, ge=0, le=5)
     """The market price of risk in the Wang transform."""
     form: Literal["normal", "t"] = "normal"
     """The transform's form. Student's t also charges for a short record."""
@@ -240,7 +240,7 @@ class HedgeSchema(Schema):
 class MoneyUnits(Schema):
     """Units of the case and of its results."""
 
-    currency: str = Field("USD", min_length=1)
+    currency: str = Field(default="USD", min_length=1)
     """A label. Prices and rates are in this currency per MWh."""
     multiple: Positive = 1
     """All other money is counted in this many of the currency: 1000000 for millions."""

@@ -56,7 +56,7 @@ def risk_and_return(findings: Findings) -> Chart:
 def other_objectives(findings: Findings) -> list[Chart]:
     main, axes, charts = findings.main, objective_axes(findings.study.case.units), []
     rows = np.flatnonzero(main.eligible)
-    for name in ("J_hedge", "J_fund"):
+    for name in OBJECTIVES[2:]:
         chart = _plane(findings, f"The {main.kind} policies by {SHORT[name]}", "", 380, wide=False)
         _plot(chart, main.scores, rows, "", main.scores[rows, OBJECTIVES.index(name)], scale=axes[name])
         charts.append(chart)

@@ -2,13 +2,14 @@
 
 from dps.drivers.record import PRICE
 from dps.drivers.schema import MoneyUnits
+from dps.finance import Objective
 from sddp_hmm.common.charts import BLUE, RED, Axis
 
 COLOURS = {"dynamic": BLUE, "static": RED}
 SHORT = {"J_cash": "cash", "J_debt": "debt", "J_hedge": "hedging", "J_fund": "fund"}
 
 
-def objective_axes(units: MoneyUnits) -> dict[str, Axis]:
+def objective_axes(units: MoneyUnits) -> dict[Objective, Axis]:
     return {
         "J_cash": Axis("Cash flow, J_cash", f"{units.money}/year"),
         "J_debt": Axis("Peak debt, J_debt", units.money),

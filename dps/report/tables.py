@@ -7,7 +7,7 @@ import numpy as np
 from dps.analysis.choice import subproblem_fronts
 from dps.analysis.findings import Findings, Scored
 from dps.drivers.sample import Sample
-from dps.finance import OBJECTIVES, SCORES
+from dps.finance import OBJECTIVES, SCORES, Objective
 from dps.policies import Rule
 from dps.policyfile import policy_columns, scale_columns
 from dps.simulator.reference import ReferenceSimulator
@@ -23,9 +23,9 @@ def policy_table(scored: Scored, training: Floats | None = None) -> dict[str, An
     return {**table, **scale_columns(scored.policies.family.scales)}
 
 
-def subproblems(findings: Findings) -> dict[tuple[str, ...], Bools]:
+def subproblems(findings: Findings) -> dict[tuple[Objective, ...], Bools]:
     """Of the policies that meet the debt constraint."""
-    main, names = findings.main, [OBJECTIVES[place] for place in findings.study.objectives]
+    main, names = findings.main, findings.study.case.search.objectives
     rows = np.flatnonzero(main.eligible)
     fronts = subproblem_fronts(main.scores[rows], names)
     return {subset: np.isin(np.arange(len(main.scores)), rows[mask]) for subset, mask in fronts.items()}

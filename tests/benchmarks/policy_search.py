@@ -11,8 +11,8 @@ import time
 import numpy as np
 
 from dps import Study
+from dps.campaign import Search
 from dps.moea import hypervolume
-from dps.search import Search
 from sddp_hmm.common.workers import Workers
 
 LOW = (-10.944298865000036, 2.456530434207467, 0.04344, 0)

@@ -2,11 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dps import Study, read_policies
+from dps import Study, read_policies, search
+from dps.campaign import Search
 from dps.drivers.sample import draw
 from dps.policies import Policies
 from dps.policyfile import policy_columns, scale_columns
-from dps.search import Search, search
 from sddp_hmm.common.errors import InputError
 from sddp_hmm.common.workers import Workers
 from tests.dps.cases import SCALES, write_case, years
