@@ -1,7 +1,12 @@
 """Index contracts for hydropower revenue (Foster, Kern and Characklis, 2015): payouts, prices and protection."""
 
-from dps.contracts.payouts import Binary, Collar, Contract, Insurance, Portfolio, contract_for_differences
-from dps.contracts.pricing import Price, premium, price
+from typing import TYPE_CHECKING
+
+from sddp_hmm.common.lazy import lazy_names
+
+if TYPE_CHECKING:
+    from dps.contracts.payouts import Binary, Collar, Contract, Insurance, Portfolio, contract_for_differences
+    from dps.contracts.pricing import Price, premium, price
 
 __all__ = [
     "Binary",
@@ -14,3 +19,7 @@ __all__ = [
     "premium",
     "price",
 ]
+
+__getattr__ = lazy_names(
+    __name__, dict.fromkeys(__all__, "payouts") | dict.fromkeys(("Price", "premium", "price"), "pricing")
+)

@@ -13,13 +13,15 @@ import time
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
-from sddp_hmm.common.archive import Archive, load_archive, rebuilding, save_archive
 from sddp_hmm.common.errors import InputError, Problem
 from sddp_hmm.common.ranks import is_lead, on_lead
 from sddp_hmm.common.results import plain, write_csv, write_json
 from sddp_hmm.common.stopping import StopFlag
+
+if TYPE_CHECKING:  # it needs numpy, and command modules import this one before they parse their flags
+    from sddp_hmm.common.archive import Archive
 
 __all__ = ["Every", "Run", "default_folder", "write_csv", "write_json"]
 
@@ -124,6 +126,8 @@ class Run:
         self._state = state
         if not is_lead() or not (force or self.interrupted or self._timer.due()):
             return
+        from sddp_hmm.common.archive import save_archive
+
         began = time.perf_counter()
         meta, arrays = state()
         try:
@@ -137,7 +141,7 @@ class Run:
         if self._timer.seconds:  # a large state is saved less often, so that saving stays under 5% of the run
             self._timer = Every(max(self._timer.seconds, 20 * (time.perf_counter() - began)))
 
-    def restore(self) -> Archive | None:
+    def restore(self) -> "Archive | None":
         """The state last saved. None without `resume`, or if the earlier run left no checkpoint."""
         return on_lead(self._read_checkpoint) if self.resume else None
 
@@ -229,7 +233,9 @@ class Run:
             facts.setdefault(f"the file {Path(path).name}", []).append(digest)
         return {name: hashlib.sha256(json.dumps(value).encode()).hexdigest()[:16] for name, value in facts.items()}
 
-    def _read_checkpoint(self) -> Archive | None:
+    def _read_checkpoint(self) -> "Archive | None":
+        from sddp_hmm.common.archive import Archive, load_archive, rebuilding
+
         if not self._checkpoint.exists():
             return None
         saved = load_archive(self._checkpoint, "checkpoint", CHECKPOINT_FORMAT)

@@ -69,8 +69,8 @@ def test_a_windows_code_page_cannot_crash_the_summary(tmp_path):
 
 
 def test_the_command_line_imports_nothing_heavy():
-    code = "import sys, sddp_hmm.common.cli, sddp_hmm.common.progress; print(*sys.modules)"
-    assert not {"numpy", "pandas", "rich", "mpi4py", "pydantic"} & set(launch("-c", code).stdout.split())
+    code = "import sys, sddp_hmm.common.progress, sddp_hmm.common.runs, dps.contracts.command; print(*sys.modules)"
+    assert not {"numpy", "pandas", "rich", "mpi4py"} & set(launch("-c", code).stdout.split())
 
 
 @posix

@@ -118,7 +118,7 @@ def test_a_checkpoint_of_format_1_opens():
 
 
 def test_a_checkpoint_that_cannot_be_written_only_warns(tmp_path, monkeypatch):
-    monkeypatch.setattr(runs, "save_archive", disk_full)
+    monkeypatch.setattr("sddp_hmm.common.archive.save_archive", disk_full)
     with Run(tmp_path, "solve") as run:
         for _ in range(2):
             run.checkpoint(lambda: ({}, {}), force=True)
