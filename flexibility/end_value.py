@@ -14,8 +14,9 @@ from flexibility.cascade import Cascade, StorageValue
 from flexibility.dams import Figures, flow_days_per_hm3
 from flexibility.expansion import Expansion
 from flexibility.schema import EndValueSchema
+from sddp_hmm import Policy
 from sddp_hmm.common.arrays import Floats
-from sddp_hmm.common.calendar import MONTH_NAMES
+from sddp_hmm.common.calendar import first_season
 from sddp_hmm.common.errors import refuse, suggest
 from sddp_hmm.common.schema import Fault
 
@@ -24,27 +25,44 @@ _TABLE_POINTS = 100_000
 _AXIS_POINTS = 2049
 
 
+class _Future:
+    """The policy's future value of the storages, [dam, point], of the dams that it shares with the cascade."""
+
+    def __init__(self, policy: Policy, given: EndValueSchema, cascade: Cascade, figures: Figures) -> None:
+        self.policy, self.regime = policy, given.regime
+        self.dams = [index for index, dam in enumerate(cascade.dams) if dam.name in policy.reservoirs]
+        self.names = [cascade.dams[index].name for index in self.dams]
+        self.factor = 1 / (flow_days_per_hm3(figures.units) * policy.units.volume.factor)
+        self.least, self.most = np.reshape([policy.storage_range[name] for name in self.names], (-1, 2)).T[:, :, None]
+        ratio = figures.units.volume.factor / policy.units.volume.factor
+        self.others = {n: ratio * figures.one(v, "volume", ("end_value", "others", n)) for n, v in given.others.items()}
+        # Half a step before the last day lies in the step whose end is nearest to it.
+        last = cascade.start + timedelta(days=len(cascade.load) - 1)
+        if policy.periods == 12:
+            self.step = {"month": given.month or (last - timedelta(days=15)).month}
+        elif given.month:
+            self.step = {"week": first_season(given.month % 12 + 1, 52) or 52}
+        else:
+            self.step = {"week": min(((last - timedelta(days=3)).timetuple().tm_yday + 6) // 7, 52)}
+
+    def __call__(self, storage: Floats) -> Floats:
+        """Water above the policy's range is spilt. Below it the last slope runs on, so draining is not free."""
+        volumes = storage * self.factor
+        inside = np.clip(volumes, self.least, self.most)
+        fixed = {name: np.full(storage.shape[1], volume) for name, volume in self.others.items()}
+        ask: dict[str, Any] = {**self.step, "regime": self.regime}
+        ask["storage"] = dict(zip(self.names, inside, strict=True)) | fixed
+        slopes, short = self.policy.water_value(**ask), np.minimum(volumes - inside, 0)
+        return self.policy.future_value(**ask) + (short * [slopes[name] for name in self.names]).sum(axis=0)
+
+
 def storage_value(given: EndValueSchema, cascade: Cascade, inflow: Expansion, figures: Figures) -> StorageValue:
-    from sddp_hmm import Policy
-
     reader, path = figures.reader, figures.case.locate(given.policy)
-    policy = Policy.load(path)
+    future = _Future(Policy.load(path), given, cascade, figures)
     reader.files.append(path)
-    others = {name: figures.one(v, "volume", ("end_value", "others", name)) for name, v in given.others.items()}
-    refuse([*figures.problems, *figures.case.problems(_mismatches(given, policy, cascade))])
+    refuse([*figures.problems, *figures.case.problems(_mismatches(given, future, cascade))])
 
-    valued = [index for index, dam in enumerate(cascade.dams) if dam.name in policy.reservoirs]
-    per_own = 1 / (flow_days_per_hm3(figures.units) * policy.units.volume.factor)
-    per_case = figures.units.volume.factor / policy.units.volume.factor
-    # Fifteen days before a date lies in the month whose end is nearest to it.
-    month = given.month or (cascade.start + timedelta(days=len(cascade.load) - 1 - 15)).month
-
-    def future(storage: Floats) -> Floats:
-        """For the valued dams' storages, [dam, point]."""
-        own = {cascade.dams[index].name: row * per_own for index, row in zip(valued, storage, strict=True)}
-        fixed = {name: np.full(storage.shape[1], volume * per_case) for name, volume in others.items()}
-        return np.asarray(policy.future_value(month=month, storage=own | fixed, regime=given.regime))
-
+    valued = future.dams
     low, high = (ends[valued] for ends in _reachable(cascade, inflow))
     count = min(int(_TABLE_POINTS ** (1 / len(valued))), _AXIS_POINTS)
     grid = np.array(np.meshgrid(*np.linspace(low, high, count).T, indexing="ij"))
@@ -54,17 +72,15 @@ def storage_value(given: EndValueSchema, cascade: Cascade, inflow: Expansion, fi
 
     probes = np.zeros((len(cascade.dams), 500))
     probes[valued] = np.random.default_rng(0).uniform(low, high, (500, len(valued))).T
-    error = np.abs(table(probes) - (future(probes[valued]) - now)).max()
-    names = ", ".join(cascade.dams[index].name for index in valued)
-    reader.notes.append(f"{path.name}: values the storage of {names} at the end of {MONTH_NAMES[month - 1]}.")
-    if error > 0.01 * np.ptp(values) + 1e-9 * abs(now):
+    error, rounding = np.abs(table(probes) - (future(probes[valued]) - now)).max(), 1e-9 * abs(now)
+    ((step, number),) = future.step.items()
+    reader.notes.append(f"{path.name}: values the storage of {', '.join(future.names)} at the end of {step} {number}.")
+    if error > 0.01 * np.ptp(values) + rounding:
         reader.warnings.append(f"The table of storage values is off by up to {error:,.0f} {figures.units.currency}.")
-    if np.ptp(values) <= 1e-9 * abs(now):
-        reader.warnings.append(
-            "The policy gives this storage no value. Check that both cases measure it from one zero."
-        )
+    if np.ptp(values) <= rounding:
+        reader.warnings.append("The policy gives these storages no value, so plans will draw them down.")
     for dam in cascade.dams:
-        if dam.name not in policy.reservoirs and dam.target_level is None:
+        if dam.name not in future.names and dam.target_level is None:
             reader.warnings.append(f"{dam.name} is not in the policy and has no target_level: its water has no value.")
     return table
 
@@ -78,9 +94,9 @@ def _reachable(cascade: Cascade, inflow: Expansion) -> tuple[Floats, Floats]:
     return low, np.maximum(np.minimum(highest[:, -1], top), low + 1e-9 * (top - bottom))
 
 
-def _mismatches(given: EndValueSchema, policy: Any, cascade: Cascade) -> Iterator[Fault]:
+def _mismatches(given: EndValueSchema, future: _Future, cascade: Cascade) -> Iterator[Fault]:
+    policy, shared = future.policy, future.names
     own, theirs = [dam.name for dam in cascade.dams], list(policy.reservoirs)
-    shared = [name for name in own if name in theirs]
     if not shared:
         remedy = f"Name this case's reservoirs as the policy does: {', '.join(theirs[:20])}."
         yield Fault(("end_value", "policy"), "The policy has none of this case's reservoirs", remedy)
@@ -94,6 +110,15 @@ def _mismatches(given: EndValueSchema, policy: Any, cascade: Cascade) -> Iterato
         if name in own or name not in theirs:
             remedy = suggest(name, (other for other in theirs if other not in own))
             yield Fault(("end_value", "others", name), "This is not one of the policy's other reservoirs", remedy)
+    if given.regime is not None and given.regime not in policy.regimes:
+        yield Fault(("end_value", "regime"), "The policy has no such regime", suggest(given.regime, policy.regimes))
+    held = {dam.name: dam.initial * future.factor for dam in cascade.dams} | future.others
+    for name, (least, most) in policy.storage_range.items():
+        if name in held and not least - 1e-9 * most <= held[name] <= most * (1 + 1e-9):
+            cause = (
+                f"{name} holds {held[name]:,.6g} {policy.units.volume}; the policy knows {least:,.6g} to {most:,.6g}"
+            )
+            yield Fault(("end_value",), cause, "Measure storage from the same zero in both cases.")
     if policy.units.currency != cascade.units["currency"]:
         cause = f"The policy is in {policy.units.currency} and the case in {cascade.units['currency']}"
         yield Fault(("end_value", "policy"), cause, "Use one currency: nothing is converted.")

@@ -34,6 +34,8 @@ def answer(result: Result) -> list[str]:
     ]
     if model.constraints and (most or model.input_terms):
         sentences.append(f"None fails more often than the {100 * result.settings.risk.failure:g}% allowed.")
+    if known := [name for name, expansion in model.inputs.items() if not expansion.terms]:
+        sentences.append(f"The {' and the '.join(known)} {'are' if len(known) > 1 else 'is'} taken as known.")
     if most:
         first, *_, last = result.costs()
         changes = [

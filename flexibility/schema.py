@@ -125,9 +125,9 @@ class EndValueSchema(Schema):
     policy: str
     """A policy.npz from `sddp-hmm solve`. Its reservoirs match this case's by name."""
     month: int | None = Field(default=None, ge=1, le=12)
-    """The month at whose end storage is valued. By default the month's end nearest to the plan's."""
-    regime: int | None = Field(default=None, ge=0)
-    """The policy's regime, counted from 0 for the driest. By default the long-run mix of regimes."""
+    """The month at whose end storage is valued. By default the policy's step whose end is nearest to the plan's."""
+    regime: str | None = None
+    """The name of one of the policy's regimes, such as "dry". By default the long-run mix of them."""
     others: dict[str, Quantity] = Field(default_factory=dict)
     """The storage of each of the policy's reservoirs that is not in this case."""
     separate: bool = False

@@ -74,8 +74,9 @@ class SeriesReader:
             names, dates, values, units = self._daily(given, path, key)
             rows = (np.datetime64(self.start) - dates[0]).astype(int) + np.arange(self.days)
             if rows[0] < 0 or rows[-1] >= len(dates):
-                cause = f"It covers {dates[0]} to {dates[-1]}, and the plan has {self.days} days from {self.start}"
-                raise InputError(Problem(cause, "Change start or days, or give a forecast that covers them.", path))
+                cause = f"Its members all have values only from {dates[0]} to {dates[-1]}"
+                remedy = f"Give each a value on all {self.days} days from {self.start}, or change start or days."
+                raise InputError(Problem(cause, remedy, path))
             values = values[rows]
         else:
             self.notes += table.notes
@@ -92,6 +93,11 @@ class SeriesReader:
         if gappy or not members:
             cause = f"These members lack a planned day: {', '.join(gappy[:10])}" if gappy else "It has no members"
             raise InputError(Problem(cause, "Give a full column of numbers for each member.", path))
+        sizes = {name: np.abs(series).mean() for name, series in members.items()}
+        usual = np.median(list(sizes.values()))
+        if odd := [name for name, size in sizes.items() if not usual / 10 <= size <= usual * 10]:
+            listed = ", ".join(odd[:10])
+            self.warnings.append(f"{path.name}: taken as members, though ten times off the others: {listed}.")
         if len(members) < _FEW and key[-1] != "history":
             self.warnings.append(f"{path.name} has only {len(members)} members, so its spread is poorly known.")
         return members, {units[name] for name in members if units.get(name)}

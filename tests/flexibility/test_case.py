@@ -132,7 +132,7 @@ def test_ensembles_are_read_in_any_form(tmp_path, form):
         ("day,a,b\n1,90,110\n2,91,111\n3,92,112\n", "", "from 1 to at least 4"),
         (ENSEMBLES["plain"].replace("111", ""), "", "b"),
         (ENSEMBLES["dated"].replace(",111", ",-999"), "", "lack a planned day: b"),
-        (ENSEMBLES["dated"].replace("2024-0", "2020-0"), "", "Change start or days"),
+        (ENSEMBLES["dated"].replace("2024-0", "2020-0"), "", "change start or days"),
         (ENSEMBLES["own units"], ',unit="cfs"', "differing units"),
         (ENSEMBLES["plain"], ',unit="kcfs"', "mean local inflow of 2,8.*check the inflow and its unit"),
     ],
@@ -141,6 +141,11 @@ def test_doubtful_ensembles_are_refused(tmp_path, text, option, message):
     (tmp_path / "e.csv").write_text(text)
     with pytest.raises(InputError, match=message):
         pond(tmp_path, f'.inflow={{ensemble="e.csv"{option}}}')
+
+
+def test_a_column_unlike_the_other_members_is_warned_of(tmp_path):
+    (tmp_path / "e.csv").write_text("day,a,b,rain\n" + "".join(f"{day},90,110,2.5\n" for day in range(1, 5)))
+    assert "ten times off the others: rain" in pond(tmp_path, '.inflow={ensemble="e.csv"}').warnings[0]
 
 
 def test_members_of_a_cascade_are_matched_by_name(tmp_path):
