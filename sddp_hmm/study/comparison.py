@@ -115,9 +115,9 @@ def compare_with_foresight(
     like = entrants[BASELINE].history
     value = end_value([e.history for key, e in entrants.items() if key != HINDSIGHT and not e.same_as])
     starts = [entrant.history.flows for entrant in entrants.values()]
-    record = case.basin, like.replay.seasons, like.replay.inflow[0], like.replay.initial[0]
-    valued = Foresight(*record, value).best(starts, stopping)
-    free = Foresight(*record, np.zeros_like(value)).best([valued, *starts], stopping)
+    problem = Foresight(case.basin, like.replay.seasons, like.replay.inflow[0], like.replay.initial[0], value)
+    valued = problem.best(starts, stopping=stopping)
+    free = problem.best([valued, *starts], free=True, stopping=stopping)
     return Comparison(case, entrants, _history_of(free, like), _history_of(valued, like), value, seed)
 
 

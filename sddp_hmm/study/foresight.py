@@ -6,23 +6,27 @@ each better one. Every candidate is scored on the true curves, so the answer can
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from sddp_hmm.basin.accounts import Accounts
 from sddp_hmm.basin.network import Basin
-from sddp_hmm.basin.physics import Flows, settle, tangents
+from sddp_hmm.basin.physics import Flows, settle
 from sddp_hmm.basin.river import has_planes, lay_out
 from sddp_hmm.basin.worth import artificial_costs
 from sddp_hmm.common.arrays import Floats, Ints
-from sddp_hmm.engine.lp.program import NoOptimum, entry_rows
+from sddp_hmm.engine.lp import highs
+from sddp_hmm.engine.lp.program import LinearProgram, entry_rows, sparse_rows
 from sddp_hmm.engine.whole import WholeProgram
 from sddp_hmm.policy.steps import Plan, compile_steps
+from sddp_hmm.policy.tangents import Reference
 
-MOST_PASSES = 20
-SETTLED = 1e-5  # of the earnings: a pass that gains less is the last
-DAMPING = (1.0, 0.7, 0.4, 0.2, 0.05)  # shares of the way from the best trajectory to the LP's answer
+MOST_PASSES = 25
+SETTLED = 5e-6  # of the earnings: a pass that moves them less is the last
+DAMPING = (1.0, 0.6, 0.3, 0.1)  # shares of the way from the best trajectory to the LP's answer
 POOL_MARGIN = 1e-3  # of the storage, so that an error in evaporation does not stop the turbines
+LARGEST_COST = 1e5  # as HiGHS sees it. Scaled by the tie-breaks instead, real costs would defeat its simplex method
 
 
 def is_linear(basin: Basin) -> bool:
@@ -34,40 +38,39 @@ def is_linear(basin: Basin) -> bool:
 class Foresight:
     """One record's problem. `inflow` is [step, node] and `initial` is [node], in hm³, as are all trajectories.
 
-    `end_value` [node] is what a unit left in storage earns, and is 0 where final storage is free.
+    `end_value` [node] is what a unit left in storage earns, unless final storage is `free`.
     """
 
     def __init__(self, basin: Basin, seasons: Ints, inflow: Floats, initial: Floats, end_value: Floats) -> None:
         self.basin, self.river, self.accounts = basin, lay_out(basin), Accounts(basin)
         self.seasons, self.inflow, self.initial, self.end_value = seasons, inflow, initial, end_value
         # Water can be held to the record's end here, so artificial water has to cost more than in training.
-        artificial = artificial_costs(basin, len(seasons))
-        self.steps = compile_steps(basin, {node: cost + end_value.max() for node, cost in artificial.items()})
-        self.stored = self.steps[0].moving.stored
+        costs = {node: cost + max(*end_value, 0.0) for node, cost in artificial_costs(basin, len(seasons)).items()}
+        self.steps = compile_steps(basin, costs, planes=1)
+        self.stored = self.steps[0].stored
         self.span = (self.river.max_storage.max(axis=0) - self.river.min_storage)[self.stored]
+        self._basis: Any = None
 
-    def worth(self, flows: Flows) -> float:
-        return float(self.accounts.earnings(self.seasons, flows).benefit.sum() + flows.storage[-1] @ self.end_value)
-
-    def best(self, starts: list[Flows], stopping: Callable[[], bool] = lambda: False) -> Flows:
+    def best(self, starts: list[Flows], free: bool = False, stopping: Callable[[], bool] = lambda: False) -> Flows:
         """The best trajectory found, which is never worse than any of the `starts`."""
-        best, reach = max(starts, key=self.worth), 1.0
+        end_value = self.end_value * (not free)
+
+        def worth(flows: Flows) -> float:
+            return float(self.accounts.earnings(self.seasons, flows).benefit.sum() + flows.storage[-1] @ end_value)
+
+        best, reach = max(starts, key=worth), 1.0
         if is_linear(self.basin):
-            return max(self._follow(self._plan(best, reach, True)), best, key=self.worth)
-        enough = SETTLED * sum(np.abs(part).sum() for part in self.accounts.earnings(self.seasons, best))
+            return max(self._follow(self._plan(best, reach, end_value, first=True)), best, key=worth)
         for number in range(MOST_PASSES):
-            if stopping():
-                break
-            plan = self._plan(best, reach, first=number == 0)
+            plan = self._plan(best, reach, end_value, first=number == 0)
             trials = [self._follow(_between(best, plan, share)) for share in DAMPING]
-            gains = [self.worth(trial) - self.worth(best) for trial in trials]
-            chosen = int(np.argmax(gains))
-            if gains[chosen] > 0:
-                best = trials[chosen]
-            if number and np.abs(gains).max() <= enough:
+            gains = np.array([worth(trial) for trial in trials]) - worth(best)
+            best = trials[gains.argmax()] if gains.max() > 0 else best
+            enough = SETTLED * np.abs(self.accounts.earnings(self.seasons, best)).sum()
+            if stopping() or (number and np.abs(gains).max() <= enough):
                 break
-            if chosen or gains[chosen] <= enough:
-                reach *= 0.4
+            if number and (gains.argmax() or gains[0] <= 0):  # the tangents misled
+                reach /= 2
         return best
 
     def _follow(self, plan: Plan) -> Flows:
@@ -76,50 +79,49 @@ class Foresight:
         for t in range(len(self.seasons)):
             now = slice(t, t + 1)
             releases = plan.turbined[now], plan.spill[now], plan.withdrawn[now]
-            taken.append(settle(self.river, self.seasons[now], storage, self.inflow[now], *releases))
+            taken.append(settle(self.river, self.seasons[t], storage, self.inflow[now], *releases))
             storage = taken[-1].storage
         return Flows(*map(np.concatenate, zip(*taken, strict=True)))
 
-    def _plan(self, about: Flows, reach: float, first: bool) -> Plan:
-        """The LP's answer, with each storage within `reach` of its span from the trajectory `about`."""
+    def _plan(self, about: Flows, reach: float, end_value: Floats, first: bool) -> Plan:
+        """The LP's answer for the tangents at the trajectory `about`.
+
+        Turbines with a power pool run where they could in that trajectory, or in the `first` pass anywhere.
+        """
         mean = 0.5 * (np.vstack([self.initial, about.storage[:-1]]) + about.storage)
-        pool = self.river.power_pool
-        running = (mean >= pool) | (first & np.isfinite(pool))
-        whole, columns, costs = WholeProgram(), [], [np.zeros(len(self.stored))]
+        running = (mean >= self.river.power_pool) | (first & np.isfinite(self.river.power_pool))
+        whole, columns, costs = _Restartable(), [], [np.zeros(len(self.stored))]
         before = whole.add_columns(self.initial[self.stored], self.initial[self.stored])
-        for t, (lp, shift) in enumerate(self._stages(about, mean, running, reach)):
+        for t in range(len(self.seasons)):
+            lp, shift = self._stage(t, mean[t], about.turbined[t])
+            lp = self._confined(lp, t, about.storage[t, self.stored], reach, running[t])
             own = whole.add_stage(lp, shift, before, np.empty(0))
             self._keep_pools(whole, t, before, own, None if first else np.where(running[t], mean[t], -np.inf))
             before = own[lp.states]
             columns.append(own)
             costs.append(lp.cost)
         cost = np.concatenate(costs)
-        cost[before] -= self.end_value[self.stored]
-        try:
-            primal = whole.solve(cost)
-        except NoOptimum as error:
-            raise RuntimeError(f"Perfect foresight failed: {error}. Check the sizes of the case's figures.") from None
+        cost[before] -= end_value[self.stored]
+        primal, self._basis = whole.solve_from(cost, self._basis)
         plans = [self.steps[season].plan(primal[None, own]) for season, own in zip(self.seasons, columns, strict=True)]
         return Plan(*map(np.concatenate, zip(*plans, strict=True)))
 
-    def _stages(self, about: Flows, mean: Floats, running: np.ndarray, reach: float):
-        """Each step's LP and right-hand side, with the storage before it moved from there into the link."""
-        empty = np.zeros((2, len(self.initial)))
-        before = empty + np.array([[0.0], [1.0]])
-        for t, season in enumerate(self.seasons):
-            step, at = self.steps[season], mean[[t, t]]
-            values, shifts = step.coefficients(
-                tangents(self.river, at), at, about.turbined[[t, t]], before, self.inflow[[t, t]]
-            )
-            lp, lower, upper = step.lp, step.lp.lower.copy(), step.lp.upper.copy()
-            lower[lp.states] = np.maximum(lower[lp.states], about.storage[t, self.stored] - reach * self.span)
-            upper[lp.states] = np.minimum(upper[lp.states], about.storage[t, self.stored] + reach * self.span)
-            upper[step.places.turbined[~running[t]]] = 0.0
-            link = lp.link._replace(value=(shifts[1] - shifts[0])[entry_rows(lp.link)])
-            yield (
-                replace(lp, lower=lower, upper=upper, matrix=lp.matrix._replace(value=values[0]), link=link),
-                shifts[0],
-            )
+    def _stage(self, t: int, mean: Floats, release: Floats) -> tuple[LinearProgram, Floats]:
+        """A step's LP and right-hand side. How that side moves from a storage of 0 to one of 1 gives the link."""
+        step = self.steps[self.seasons[t]]
+        release = np.where(release > 1e-6 * release.max(), release, 0.0)  # rounding would upset the LP's scaling
+        about = Reference(np.array([mean, mean]), np.array([release, release])[..., None].copy())
+        values, shifts = step.coefficients(about, np.outer([0.0, 1.0], np.ones(len(mean))), self.inflow[[t, t]])
+        link = step.lp.link._replace(value=(shifts[1] - shifts[0])[entry_rows(step.lp.link)])
+        return replace(step.lp, matrix=step.lp.matrix._replace(value=values[0]), link=link), shifts[0]
+
+    def _confined(self, lp: LinearProgram, t: int, storage: Floats, reach: float, running: np.ndarray) -> LinearProgram:
+        """Each storage stays within `reach` of its span from `storage`, and only the `running` turbines run."""
+        lower, upper = lp.lower.copy(), lp.upper.copy()
+        lower[lp.states] = np.maximum(lower[lp.states], storage - reach * self.span)
+        upper[lp.states] = np.minimum(upper[lp.states], storage + reach * self.span)
+        upper[self.steps[self.seasons[t]].places.turbined[~running]] = 0.0
+        return replace(lp, lower=lower, upper=upper)
 
     def _keep_pools(self, whole: WholeProgram, t: int, before: Ints, own: Ints, mean: Floats | None) -> None:
         """Turbines that run at a `mean` storage keep their level. Without one, output tapers off below the pool."""
@@ -133,6 +135,26 @@ class Foresight:
             else:
                 taper, least = 0.0, min(pool * (1 + POOL_MARGIN), mean[node])
             whole.add_rows([least], [np.inf], np.zeros(3, np.int64), columns, np.array([0.5, 0.5, -taper]))
+
+
+class _Restartable(WholeProgram):
+    """Passes differ only in their numbers, so each starts from the last one's basis, at a fraction of the cost."""
+
+    def solve_from(self, cost: Floats, basis: Any) -> tuple[Floats, Any]:
+        rows, columns, values = map(np.concatenate, zip(*self._entries, strict=True))
+        order, none = np.argsort(rows, kind="stable"), np.empty(0, np.int64)
+        matrix = sparse_rows(rows[order], columns[order], values[order], self.height)
+        (lower, upper), sides = np.hstack(self._columns), np.hstack(self._rows)
+        link = sparse_rows(none, none, np.empty(0), self.height)
+        program = LinearProgram(cost, lower, upper, sides[0], sides[1], matrix, link, none).scaled()
+        solver = highs.load(program._replace(cost=program.cost / max(np.abs(program.cost).max() / LARGEST_COST, 1)))
+        if basis is not None:
+            highs.checked(solver.setBasis(basis))
+            solver.setOptionValue("simplex_dual_edge_weight_strategy", 1)  # Devex, whose weights cost nothing to start
+        if highs.run(solver) != highs.Status.kOptimal:
+            raise RuntimeError(f"The LP of perfect foresight is {highs.verdict(solver)}. Check the case's figures.")
+        primal = np.array(solver.getSolution().col_value) * program.column_scale
+        return np.clip(primal, lower, upper), solver.getBasis()
 
 
 def _between(flows: Flows, plan: Plan, share: float) -> Plan:
