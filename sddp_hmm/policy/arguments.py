@@ -103,6 +103,8 @@ def storages(core: Core, given: Named, place: str = "storage", unit: Unit | None
     (low, high), unit = core.storage_range, unit or core.units.volume
     values = _volumes(place, given, core.reservoir_names, "reservoir", unit, grid=True)
     inside = np.minimum(np.maximum(values, low), high)
+    if (inside == values).all():
+        return values
     if (outside := np.abs(values - inside) > ROUNDING * high).any():
         where = tuple(np.argwhere(outside)[0])
         r = where[-1]

@@ -19,6 +19,7 @@ from sddp_hmm.policy.results import Simulation, named
 from sddp_hmm.policy.timeline import lay_over
 
 try:
+    from pywr.nodes import AggregatedStorage, Storage
     from pywr.parameters import Parameter, load_parameter
 except ImportError as error:
     raise ImportError('This needs pywr. Install it with `pip install "sddp-hmm[pywr]"`.') from error
@@ -51,7 +52,7 @@ class PolicyOperator(Parameter):
         arguments.check_names("inflow", inflow, core.inflows.sites, "inflow site")
         self._nodes = [storage[name] for name in core.reservoir_names]
         self._sources = [inflow[site] for site in core.inflows.sites]
-        if not all(hasattr(node, "current_pc") for node in self._nodes):
+        if not all(isinstance(node, Storage | AggregatedStorage) for node in self._nodes):
             raise fault("storage", "These are not all storage nodes", "Give a pywr Storage for each reservoir.")
         if not all(isinstance(source, Parameter | Real) for source in self._sources):
             raise fault("inflow", "These are not all parameters", "Give a pywr Parameter or a number for each site.")

@@ -15,6 +15,7 @@ from sddp_hmm.policy.cut_tables import Columns, labels, per_volume, seasons
 INFLOW_CASES = {"low": -1.0, "mean": 0.0, "high": 1.0}  # standard deviations from the regime's mean, at every site
 SAMPLE_RECORDS, SAMPLE_YEARS, RUN_IN_YEARS = 16, 40, 10
 USUAL = (0.01, 0.99)
+NOISE = 1e-12  # of the largest water value
 MOST_ROWS = 1_000_000  # what a spreadsheet holds
 VOLUMES = ("arriving", "released", "turbined", "spill", "withdrawn", "end_storage")
 
@@ -106,7 +107,7 @@ def tabulate(core: Core, points: int, together: bool, seed: int, threads: int | 
         return np.reshape(parts, (periods, regimes, *parts[0].shape))
 
     decisions = {name: stacked([cell[name] for cell in decided]) for name in decided[0]}
-    return Rules(core, usual, storage, stacked(values), decisions)
+    return Rules(core, usual, storage, without_noise(stacked(values)), decisions)
 
 
 def usual_storage(core: Core, seed: int, threads: int | None) -> Usual:
@@ -114,6 +115,11 @@ def usual_storage(core: Core, seed: int, threads: int | None) -> Usual:
     inflows, _ = core.inflows.sample(SAMPLE_RECORDS, (RUN_IN_YEARS + SAMPLE_YEARS) * periods, seed)
     ends = core.replay(inflows, 0, threads=threads).flows.storage[:, RUN_IN_YEARS * periods :, core.stored]
     return Usual(*np.quantile(ends.reshape(-1, periods, len(core.stored)), [USUAL[0], 0.5, USUAL[1]], axis=0))
+
+
+def without_noise(values: Floats) -> Floats:
+    """With the solver's rounding shown as the zero that it is."""
+    return np.where(np.abs(values) > NOISE * np.abs(values).max(initial=0.0), values, 0.0)
 
 
 def _states(grid: Floats, others: Floats | None) -> Floats:
@@ -129,7 +135,7 @@ def _own(values: Floats) -> Floats:
 def _water_values(core: Core, season: int, regime: int, states: Floats) -> Floats:
     regimes = len(core.inflows.regime_names)
     outlook = np.eye(regimes)[regime], np.zeros((regimes, core.inflows.state_size))
-    return _own(core.futures[season].at(states.reshape(-1, len(states)), *outlook)[1].reshape(states.shape)) + 0.0
+    return _own(core.futures[season].at(states.reshape(-1, len(states)), *outlook)[1].reshape(states.shape))
 
 
 def _decisions(core: Core, season: int, regime: int, states: Floats) -> dict[str, Floats]:

@@ -35,7 +35,7 @@ def lay_over(index: Any, periods: int) -> Timeline:
         closes = np.where(weeks == 51, (years + 1).astype("datetime64[D]"), opens + 7 * DAY)
     if (np.diff(step) > 1).any() or ((ends - starts) / DAY).max() > (31 if periods == 12 else 7):
         name = step_name(periods)
-        remedy = f"Use {'M' if periods == 12 else '7D'} or shorter."
+        remedy = f"Use steps of a {name} or less."
         raise fault("timestep", f"The model's steps are longer than the policy's {name}s", remedy)
     # The last step to fall in a month stands for all that remains of it, unless the run ends there.
     last = np.append(np.diff(step) > 0, False)

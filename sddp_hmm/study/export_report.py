@@ -13,7 +13,7 @@ from sddp_hmm.common.report import Axis, Chart, Report, Section, Table
 from sddp_hmm.common.text import number
 from sddp_hmm.policy.core import Core
 from sddp_hmm.policy.cut_tables import Columns, per_volume
-from sddp_hmm.policy.rules import INFLOW_CASES, SAMPLE_RECORDS, SAMPLE_YEARS, Rules
+from sddp_hmm.policy.rules import INFLOW_CASES, SAMPLE_RECORDS, SAMPLE_YEARS, Rules, without_noise
 
 MEAN_INFLOW = list(INFLOW_CASES).index("mean")
 MOST_MAPS = 150  # pairs of a reservoir and a regime that are drawn
@@ -115,7 +115,7 @@ class Export:
             [future.at(storage[None], belief, states)[1][0] for belief in beliefs]
             for future, storage in zip(core.futures, self.rules.usual.median, strict=True)
         ]
-        return np.swapaxes(slopes, 1, 2) * core.units.volume.factor
+        return without_noise(np.swapaxes(slopes, 1, 2)) * core.units.volume.factor
 
     def _value_table(self) -> Table | None:
         means = self._usual_values().mean(axis=0).tolist()
@@ -203,7 +203,7 @@ class Export:
         (axis, seasons), unit = self._seasons, self.core.units.volume
         caption = (
             f"From {SAMPLE_RECORDS * SAMPLE_YEARS} years of synthetic inflows. Training seldom goes outside the band, "
-            "so figures there are rougher; the tables mark them with usual = 0."
+            "so figures there are rougher."
         )
         chart = Chart(f"Storage at the {self.step}'s end", axis, Axis("Storage", str(unit), from_zero=True), caption)
         low, median, high = (storages / unit.factor for storages in rules.usual)
