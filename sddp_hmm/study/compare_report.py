@@ -79,7 +79,7 @@ def answer(comparison: Comparison) -> list[str]:
     gap = amount(yearly[FORESIGHT] - yearly[BASELINE], comparison.case.units.currency)
     share = excess(yearly[FORESIGHT], yearly[BASELINE])
     sentences = [
-        f"Of the policies that an operator could run, {LABELS[best]} earns the most: {earns}.",
+        f"Of the policies that an operator could run, {LABELS[best]} earns the most: {earns}, stored water counted.",
         f"Perfect foresight earns {gap} a year{f' ({number(100 * share, 2)}%)' * (share > 0)} more than SDDP-MPAR.",
         *(_verdict(comparison, key) for key in closed if key != HINDSIGHT),
     ]

@@ -6,7 +6,16 @@ from sddp_hmm.common.report import Table
 from sddp_hmm.common.text import number
 from sddp_hmm.study import reliability
 from sddp_hmm.study.compare_results import moments, year_kind_rows
-from sddp_hmm.study.comparison import BASELINE, FORESIGHT, LABELS, Comparison, energy, plant_spill, storage_gains
+from sddp_hmm.study.comparison import (
+    BASELINE,
+    FORESIGHT,
+    HINDSIGHT,
+    LABELS,
+    Comparison,
+    energy,
+    plant_spill,
+    storage_gains,
+)
 from sddp_hmm.study.gap import CONFIDENCE, Closed
 from sddp_hmm.study.inflow_model import describe_model
 from sddp_hmm.study.summary import ENDINGS
@@ -116,7 +125,7 @@ def model_table(comparison: Comparison) -> Table:
     for key, entrant in comparison.entrants.items():
         training = entrant.trained.training
         ending = f"{ENDINGS[training.stop_reason]} {len(training.log)} iterations"
-        twin = entrant.same_as or (key.startswith("hmm_") and "hmm")
+        twin = entrant.same_as or ("hmm" if key == HINDSIGHT else None)
         rows.append([LABELS[key], describe_model(entrant.fit), f"that of {LABELS[twin]}" if twin else ending])
     caption = (
         "SDDP-MPAR is the baseline. SDDP-HMM infers the regime from the flows so far. With hindsight it is told the "
@@ -127,5 +136,4 @@ def model_table(comparison: Comparison) -> Table:
 
 
 def _spread(mean: float, sd: float) -> str:
-    mean, sd = round(mean, 6) if mean == mean else mean, round(sd, 6) if sd == sd else sd
-    return " ± ".join(filter(None, (number(mean), number(sd, 3))))
+    return " ± ".join(filter(None, (number(round(mean, 6)), number(round(sd, 6), 3))))

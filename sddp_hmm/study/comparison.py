@@ -76,7 +76,7 @@ class Comparison:
         """By measure, and by policy other than the baseline."""
         found = {}
         for measure, figures in self.adjusted.items():
-            yearly = {key: np.bincount(self._year_places, steps) for key, steps in figures.items()}
+            yearly = {key: np.bincount(self._year_places, steps).astype(float) for key, steps in figures.items()}
             ends = yearly[BASELINE], yearly[FORESIGHT], self.block, self.seed
             found[measure] = {key: gap_closed(yearly[key], *ends) for key in self.entrants if key != BASELINE}
         return found
@@ -130,7 +130,8 @@ def end_value(histories: list[History]) -> Floats:
 
 def energy_content(history: History) -> Floats:
     """By node, the MWh that a hm³ makes in all the plants from there down, at the replay's mean heads."""
-    basin, content = history.core.basin, {None: 0.0}
+    basin = history.core.basin
+    content: dict[str | None, float] = {None: 0.0}
     for n, node in reversed(list(enumerate(basin.nodes))):
         content[node.name] = content[node.to] + float(true_yield(node, history.flows.storage[:, n]).mean())
     return np.array([content[node.name] for node in basin.nodes])

@@ -44,7 +44,8 @@ def arrange(basin: Basin, natural: dict[str, float]) -> dict[str, tuple[int, int
     above: dict[str | None, list[str]] = {None: [], **{node.name: [] for node in basin.nodes}}
     for node in sorted(basin.nodes, key=lambda node: -natural[node.name]):
         above[node.to].append(node.name)
-    waiting, places = [(outlet, 0) for outlet in above[None]], {}
+    places: dict[str, tuple[int, int]] = {}
+    waiting = [(outlet, 0) for outlet in above[None]]
     while waiting:  # from the bottom row up
         name, lane = waiting.pop()
         places[name] = len(basin.nodes) - 1 - len(places), lane
