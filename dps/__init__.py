@@ -1,7 +1,8 @@
 """Financial-risk policies by direct policy search, and index contracts."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from sddp_hmm.common.lazy import lazy_names
 
 if TYPE_CHECKING:
     from dps.campaign import search
@@ -11,16 +12,6 @@ if TYPE_CHECKING:
 
 __all__ = ["HedgingPolicy", "Study", "read_policies", "search"]
 
-_HOMES = {
-    "HedgingPolicy": "dps.saved",
-    "Study": "dps.study",
-    "read_policies": "dps.policyfile",
-    "search": "dps.campaign",
-}
-
-
-def __getattr__(name: str) -> Any:
-    """Import on first use, so that `--help` does not wait for numba."""
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+__getattr__ = lazy_names(
+    __name__, {"HedgingPolicy": "saved", "Study": "study", "read_policies": "policyfile", "search": "campaign"}
+)

@@ -44,6 +44,13 @@ class FinanceSchema(Schema):
             raise ValueError("Give one of fixed_costs and fixed_cost_share", "Write fixed_costs = 0 if revenue is net.")
         return self
 
+    @model_validator(mode="after")
+    def _interest_stays_finite(self) -> Self:
+        if (1 + max(self.debt_rate, self.fund_rate)) ** self.horizon > 1e9:
+            remedy = "Give real rates as fractions (0.02 is 2%), or shorten the horizon."
+            raise ValueError("Interest would multiply a balance more than a billion times", remedy)
+        return self
+
 
 class ScalesSchema(Schema):
     """The sizes that a policy's variables are relative to."""

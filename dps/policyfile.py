@@ -30,7 +30,7 @@ def policy_columns(policies: Policies) -> dict[str, np.ndarray]:
 def read_policies(path: str | Path, scales: Scales) -> Policies:
     """The columns tell static from dynamic, and the number of bases. Scales in the file override `scales`."""
     path = Path(path)
-    names = [name.strip().lower() for name in table_columns(path)]
+    names = [re.sub(r"\W+", "_", name.strip().lower()) for name in table_columns(path)]
     family = Family(scales, sum(bool(re.fullmatch(r"wh_\d+", name)) for name in names))
     _check_header(path, names, family)
     table = read_table(path, family.columns, optional=list(scale_columns(scales)))

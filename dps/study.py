@@ -22,6 +22,7 @@ from sddp_hmm.common.workers import Workers
 
 Simulator = ReferenceSimulator | TiledSimulator
 
+_RATES = ("discount_rate", "fund_rate", "debt_rate")
 _HORIZONS_TO_SPLIT = 100  # a record this many horizons long can spare half for the fresh sample
 
 
@@ -64,10 +65,6 @@ class Study:
         return np.flatnonzero(np.isin(OBJECTIVES, self.case.search.objectives))
 
     @property
-    def mean_net_revenue(self) -> float:
-        return float(self.drivers.revenue.mean() - self.books.fixed_costs)
-
-    @property
     def split(self) -> bool:
         """Whether the search and the fresh sample draw on different years."""
         return not self.case.sample.published and len(self.drivers) >= _HORIZONS_TO_SPLIT * self.case.finance.horizon
@@ -75,7 +72,9 @@ class Study:
     @property
     def warnings(self) -> list[str]:
         warnings = list(self.drivers.warnings)
-        if self.mean_net_revenue <= 0:
+        if unset := [name for name in _RATES if name not in self.case.finance.model_fields_set]:
+            warnings.append(f"[finance] lacks {', '.join(unset)}, so San Francisco's from Hamilton et al. are assumed.")
+        if self.drivers.revenue.mean() <= self.books.fixed_costs:
             warnings.append("Fixed costs exceed mean revenue, so debt grows under any policy. Check [finance].")
         if len(self.drivers) < _HORIZONS_TO_SPLIT * self.case.finance.horizon:
             advice = "" if self.case.sample.block else " sample.block = 1 shuffles them into more sequences."

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -85,6 +86,13 @@ class Findings:
     @property
     def policy(self) -> HedgingPolicy:
         return replace(self.study.adopt(self.main.policies, self.main.chosen), scores=self.main.chosen_scores)
+
+    @cached_property
+    def mean_net_revenue(self) -> float:
+        """In this sample and annualised like J_cash, which it would equal if managing risk cost nothing."""
+        books, sample = self.study.books, self.sample
+        yearly = sample.drivers.revenue[sample.rows[:, :-1]].mean(axis=0) - books.fixed_costs
+        return float(yearly @ books.annuity_weights(sample.horizon)[:-1])
 
     def comparison(self) -> dict[str, float]:
         """How the dynamic front stands to the static one. `cash_gain` is at the risk of the static compromise."""

@@ -17,7 +17,7 @@ def answer(findings: Findings) -> Iterator[str]:
     chosen, count = main.chosen_scores, len(main.scores)
     yield (
         f"Of {count:,} {main.kind} {'policy' if count == 1 else 'policies'}, the chosen one (row {main.chosen}) leaves "
-        f"{number(chosen['J_cash'])} {money} a year from a mean net revenue of {number(study.mean_net_revenue)}. "
+        f"{number(chosen['J_cash'])} {money} a year from a mean net revenue of {number(findings.mean_net_revenue)}. "
         f"Its debt stays within {number(chosen['J_debt'])} {money} in {100 * study.books.debt_quantile:g}% of "
         f"{findings.sample.horizon}-year futures; from there up it averages {number(findings.tail_debt)}."
     )

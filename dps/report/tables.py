@@ -88,7 +88,7 @@ def summary(findings: Findings) -> dict[str, Any]:
         "realisations": len(findings.sample),
         "horizon": findings.sample.horizon,
         "fixed_costs": study.books.fixed_costs,
-        "mean_net_revenue": study.mean_net_revenue,
+        "mean_net_revenue": findings.mean_net_revenue,
         "debt_rise_limit": study.books.debt_rise_limit,
         "epsilons": dict(zip(OBJECTIVES, study.epsilons, strict=True)),
         "scales": vars(findings.main.policies.family.scales),

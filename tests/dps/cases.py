@@ -22,6 +22,9 @@ file = "years.csv"
 [finance]
 horizon = 10
 fixed_costs = {costs}
+discount_rate = 0.004
+fund_rate = -0.01
+debt_rate = 0.015
 
 [sample]
 realisations = 300
@@ -63,3 +66,9 @@ def published_sample(data):
 def published_set(data, name):
     path = data / f"sfpuc/reference_sets/{name}.csv"
     return read_policies(path, SCALES), pd.read_csv(path)[list(SCORES)].to_numpy()
+
+
+def two_wells(x):
+    """A broad shallow well, and in one corner a deep one. A small population soon forgets the corner."""
+    depth = np.minimum(1 + np.abs(x[:, 1:] - 0.8).mean(axis=1), 5 * np.abs(x[:, 1:] - 0.1).mean(axis=1))
+    return np.c_[x[:, 0] + depth, 1 - x[:, 0] + depth], None

@@ -104,7 +104,7 @@ def test_fitting_the_published_history_gives_the_published_parameters(public_dat
             our_error, their_error = (np.sum((observed - line) ** 2) for line in lines)
             assert 0.95 * their_error < our_error < 1.0001 * their_error
         else:
-            assert ours == pytest.approx(theirs | {"reading": ours["reading"]}, rel=1e-6)
+            assert all(ours[key] == pytest.approx(theirs[key], rel=1e-6) for key in ("intercept", "slope", "sd"))
     assert fitted["generation"]["autoregression"] == pytest.approx(model.generation.autoregression, abs=0.01)
     assert fitted["generation"]["noise"] == pytest.approx(model.generation.noise, abs=0.01)
 

@@ -20,6 +20,7 @@ from dps.moea import (
     nsga2,
 )
 from dps.moea.survival import crowding, fittest
+from tests.dps.cases import two_wells
 
 
 def front(objectives, violation=None):
@@ -64,12 +65,6 @@ def test_the_budget_is_exact_and_start_rows_come_first():
     seen = []
     minimise(lambda x: (seen.append(x) or x, None), [0, 0], [2, 2], 45, population=20, start=[[0.5, 1.5]])
     assert [len(x) for x in seen] == [20, 20, 5] and seen[0][0].tolist() == [0.5, 1.5]
-
-
-def two_wells(x):
-    """A broad shallow well, and in one corner a deep one. A small population soon forgets the corner."""
-    depth = np.minimum(1 + np.abs(x[:, 1:] - 0.8).mean(axis=1), 4 * np.abs(x[:, 1:] - 0.1).mean(axis=1))
-    return np.c_[x[:, 0] + depth, 1 - x[:, 0] + depth], None
 
 
 def test_restarts_escape_a_shallow_well(monkeypatch):

@@ -125,6 +125,15 @@ def test_a_faulty_or_oversized_case_is_refused(key, message):
         Study.load("sfpuc", ["drivers.years=1000", key])
 
 
+def test_interest_that_would_overflow_is_refused():
+    with pytest.raises(InputError, match="a billion times"):
+        Study.load("sfpuc", ["finance.debt_rate=0.5", "finance.horizon=200"])
+
+
+def test_an_assumed_rate_is_pointed_out(tmp_path):
+    assert "lacks fund_rate," in Study.load(write_case(tmp_path), ["finance.fund_rate="]).warnings[0]
+
+
 def test_a_case_of_contracts_names_its_command():
     with pytest.raises(InputError, match="python -m dps contracts roanoke"):
         Study.load("roanoke")
