@@ -1,11 +1,11 @@
-"""The true curves: their tangents, and what really happens when planned releases are made."""
+"""What really happens, on the true curves, when planned releases are made."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from sddp_hmm.basin.river import River
-from sddp_hmm.common.arrays import Floats, Ints
+from sddp_hmm.common.arrays import Floats
 from sddp_hmm.common.compiled import entry, kernel
 
 ROUNDING = 1e-9  # of the water that passes a node
@@ -24,17 +24,8 @@ class Flows(NamedTuple):
     energy: Floats
 
 
-class Tangents(NamedTuple):
-    """The curves' values and slopes at some mean storages, [problem, node]."""
-
-    yields: Floats
-    yield_slopes: Floats
-    areas: Floats
-    area_slopes: Floats
-
-
 @kernel
-def _on_curve(river: River, curve: Floats, node: int, storage: float) -> tuple[float, float]:
+def on_curve(river: River, curve: Floats, node: int, storage: float) -> tuple[float, float]:
     """A curve's value and slope."""
     i, last = river.curve_start[node], river.curve_start[node + 1] - 2
     while i < last and storage > river.curve_storage[i + 1]:
@@ -44,19 +35,8 @@ def _on_curve(river: River, curve: Floats, node: int, storage: float) -> tuple[f
 
 
 @entry
-def tangents(river: River, mean_storage: Floats) -> Tangents:
-    shape = mean_storage.shape
-    found = Tangents(np.empty(shape), np.empty(shape), np.empty(shape), np.empty(shape))
-    for b in range(shape[0]):
-        for n in range(shape[1]):
-            found.yields[b, n], found.yield_slopes[b, n] = _on_curve(river, river.curve_yield, n, mean_storage[b, n])
-            found.areas[b, n], found.area_slopes[b, n] = _on_curve(river, river.curve_area, n, mean_storage[b, n])
-    return found
-
-
-@entry
 def settle(
-    river: River, seasons: Ints, before: Floats, inflow: Floats, turbined: Floats, spill: Floats, withdrawn: Floats
+    river: River, season: int, before: Floats, inflow: Floats, turbined: Floats, spill: Floats, withdrawn: Floats
 ) -> Flows:
     """Make planned releases [problem, node] from the top of the river down, with every balance closed.
 
@@ -77,8 +57,8 @@ def settle(
     arriving = inflow.copy()
     for b in range(shape[0]):
         for n in range(shape[1]):
-            _store(river, seasons[b], n, before[b, n], arriving[b, n], flows, b)
-            _generate(river, seasons[b], n, 0.5 * (before[b, n] + flows.storage[b, n]), flows, b)
+            _store(river, season, n, before[b, n], arriving[b, n], flows, b)
+            _generate(river, season, n, 0.5 * (before[b, n] + flows.storage[b, n]), flows, b)
             for d in range(river.demand_start[n], river.demand_start[n + 1]):
                 flows.returned[b, n] += river.return_fraction[d] * flows.withdrawn[b, d]
             if river.downstream[n] >= 0:
@@ -88,7 +68,7 @@ def settle(
 
 @kernel
 def _evaporation(river: River, season: int, n: int, before: float, after: float) -> float:
-    return river.evaporation[season, n] * _on_curve(river, river.curve_area, n, 0.5 * (before + after))[0]
+    return river.evaporation[season, n] * on_curve(river, river.curve_area, n, 0.5 * (before + after))[0]
 
 
 @kernel
@@ -138,7 +118,7 @@ def _hold_back(river: River, n: int, lacking: float, withdrawn: float, flows: Fl
 @kernel
 def _generate(river: River, season: int, n: int, mean_storage: float, flows: Flows, b: int) -> None:
     """Water that the turbines cannot use passes as spill."""
-    per_hm3, usable = _on_curve(river, river.curve_yield, n, mean_storage)[0], 0.0
+    per_hm3, usable = on_curve(river, river.curve_yield, n, mean_storage)[0], 0.0
     if per_hm3 > 0 and mean_storage >= river.power_pool[n]:
         usable = min(flows.turbined[b, n], river.max_energy[season, n] / per_hm3)
     flows.spill[b, n] += flows.turbined[b, n] - usable

@@ -62,7 +62,7 @@ def _add_water(
         kept = m.storage[n] - m.before[n] + m.evaporation[n] if n in reservoirs else 0
         leaving = m.released[n] + sum(m.withdrawn[n, d.name] for d in nodes[n].demands)
         arriving = sum(m.passed_on[above.name] for above in basin.upstream(n)) + inflow.get(n, 0)
-        return kept + leaving - arriving - (m.unmet_loss[n] if n in m.unmet_loss else 0) == 0
+        return kept + leaving - arriving - (m.unmet_loss[n] if n in losing else 0) == 0
 
 
 def _most_turbined(basin: Basin, node: Node, season: int, lines: Linearisation) -> float:

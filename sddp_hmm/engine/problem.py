@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -91,7 +92,7 @@ class StageProblem:
         point = np.repeat(np.arange(points), len(tour))
         pieces = 1 if len(point) < SMALLEST_SPLIT else 2 * -(-len(point) // (2 * CHUNK))
         edges = np.linspace(0, len(point), pieces + 1).astype(int)
-        return [Chunk(variant, point[a:b], outcome[a:b]) for a, b in zip(edges, edges[1:], strict=False)]
+        return [Chunk(variant, point[a:b], outcome[a:b]) for a, b in pairwise(edges)]
 
     @cached_property
     def _tours(self) -> list[Ints]:

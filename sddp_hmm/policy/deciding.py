@@ -1,19 +1,20 @@
 """One step's decisions for many records at once, on the true curves. Arrays are [record, node], in working units."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from sddp_hmm.basin.physics import Flows, settle, tangents
-from sddp_hmm.basin.river import River
+from sddp_hmm.basin.physics import Flows, settle
 from sddp_hmm.common.arrays import Floats, Ints
 from sddp_hmm.engine.lp.program import Cuts, Variations
 from sddp_hmm.engine.lp.solver import solve_each
-from sddp_hmm.policy.steps import Plan, StepProgram
+from sddp_hmm.policy.steps import PLANES, Plan, StepProgram
+from sddp_hmm.policy.tangents import Reference
 
-MOST_PASSES = 4
-ENERGY_TOLERANCE = 1e-5  # of a plant's capacity: a plan this close to the true energy needs no new tangent
+MOST_PASSES = 8
+ENERGY_TOLERANCE = 1e-4  # of a plant's capacity: a plan this close to the true energy needs no new tangent
 LEAST_BELIEF = 1e-6  # a regime less likely than this cannot move a decision, and would only strain the LP
 POOL_MARGIN = 1e-5  # of the storage, so that rounding does not stop turbines that the plan keeps running
 
@@ -48,8 +49,6 @@ class Situation:
 class Decider:
     """Decides in one season."""
 
-    river: River
-    season: int
     step: StepProgram
     cuts: Cuts
 
@@ -70,34 +69,75 @@ class Decider:
         return outcome
 
     def _converged(self, now: Situation) -> Outcome:
-        """Start from the head as it stands, then move the tangents to the answer until the plan is true."""
-        outcome, plan = self._solve(now, now.before, np.zeros_like(now.before))
-        planed, records = self.step.places.hydropower >= 0, np.arange(len(now.before))
-        if not (planed.any() or self.step.depths.any()):
-            return outcome
-        tolerance, latest = ENERGY_TOLERANCE * self.river.max_energy[self.season], outcome
-        for _ in range(MOST_PASSES - 1):
-            latest, plan = self._solve(now, 0.5 * (now.before + latest.flows.storage), latest.flows.turbined)
+        """Start from passing on the natural flow, then close the planes in on the answer until the plan is true."""
+        natural = np.minimum(np.maximum(now.inflow @ self._catchments, 0.0), self._widest[:, 2])
+        about = Reference(now.before, self._widest[None].repeat(len(natural), axis=0))
+        about.releases[:, :, 0] = natural
+        latest, plan = self._solve(now, about)
+        outcome, records = latest, np.arange(len(natural))
+        for _ in range(MOST_PASSES - 1 if self._is_curved else 0):
+            about = Reference(0.5 * (now.before + latest.flows.storage), self._closer(about, plan.turbined))
+            latest, plan = self._solve(now, about)
             outcome = _merged(outcome, records, latest)
-            wrong = (planed & ~latest.stalled & (np.abs(plan.generated - latest.flows.energy) > tolerance)).any(axis=1)
-            if not wrong.any():
+            wrong = (np.abs(plan.generated - latest.flows.energy) > self._tolerance) & ~latest.stalled
+            wrong |= np.abs(plan.storage - latest.flows.storage) > POOL_MARGIN * (plan.storage + now.before) / 4
+            again = wrong.any(axis=1).nonzero()[0]
+            if not len(again):
                 break
-            again = wrong.nonzero()[0]
-            now, latest, records = now.of(again), _taken(latest, again), records[again]
+            if len(again) < len(records):
+                now, latest, records = now.of(again), _taken(latest, again), records[again]
+                about, plan = Reference(*(x[again] for x in about)), Plan(*(x[again] for x in plan))
         return outcome
 
-    def _solve(self, now: Situation, at: Floats, release: Floats) -> tuple[Outcome, Plan]:
+    def _closer(self, about: Reference, release: Floats) -> Floats:
+        """The new release, and the nearest of those tried on either side. One plane alone would swing to and fro."""
+        tried, releases = about.releases, np.empty_like(about.releases)
+        releases[:, :, 0] = release
+        releases[:, :, 1] = np.where(tried < release[:, :, None], tried, 0.0).max(axis=2)
+        releases[:, :, 2] = np.where(tried > release[:, :, None], tried, self._widest[:, 2:]).min(axis=2)
+        return releases
+
+    def _solve(self, now: Situation, about: Reference) -> tuple[Outcome, Plan]:
         step, program = self.step, self.step.program
-        values, shifts = step.coefficients(tangents(self.river, at), at, release, now.before, now.inflow)
+        values, shifts = step.coefficients(about, now.before, now.inflow)
         problems = Variations(
             values * step.value_scale, now.lower, now.upper, shifts * program.row_scale, now.states, now.belief
         )
         solutions = solve_each(program, self.cuts, problems)
-        plan, seasons = step.plan(solutions.primal), np.full(len(at), self.season)
-        flows = settle(self.river, seasons, now.before, now.inflow, plan.turbined, plan.spill, plan.withdrawn)
-        stalled = (plan.turbined > 0) & (0.5 * (now.before + flows.storage) < self.river.power_pool)
-        marginal_value = 0.0 - solutions.dual[:, step.places.balance]
+        plan = step.plan(solutions.primal)
+        flows = settle(step.river, step.season, now.before, now.inflow, plan.turbined, plan.spill, plan.withdrawn)
+        stalled = (plan.turbined > 0) & (0.5 * (now.before + flows.storage) < step.river.power_pool)
+        marginal_value = 0.0 - solutions.dual.take(step.places.balance, axis=1)
         return Outcome(flows, 0.0 - solutions.future_slopes, marginal_value, solutions.value, stalled), plan
+
+    @cached_property
+    def _is_curved(self) -> bool:
+        return bool((self.step.places.generated >= 0).any() or self.step.river.evaporation[self.step.season].any())
+
+    @cached_property
+    def _tolerance(self) -> Floats:
+        most = self.step.river.max_energy[self.step.season]
+        return np.where(self.step.places.generated >= 0, ENERGY_TOLERANCE * most, np.inf)
+
+    @cached_property
+    def _catchments(self) -> Floats:
+        """[node, node], 1 where the first lies at or above the second."""
+        downstream = self.step.river.downstream
+        above = np.eye(len(downstream))
+        for n in np.flatnonzero(downstream >= 0):
+            above[:, downstream[n]] += above[:, n]
+        return above
+
+    @cached_property
+    def _widest(self) -> Floats:
+        """Releases [node, plane] whose last is the most that a plant can use, at its lowest head or half its best."""
+        step, river = self.step, self.step.river
+        best = np.maximum.reduceat(river.curve_yield, river.curve_start[:-1])
+        least = np.maximum(np.minimum.reduceat(river.curve_yield, river.curve_start[:-1]), 0.5 * best)
+        releases = np.zeros((len(best), PLANES))
+        np.divide(river.max_energy[step.season], least, out=releases[:, 2], where=least > 0)
+        releases[:, 2] = np.minimum(releases[:, 2], step.plan(step.lp.upper[None]).turbined[0])
+        return releases
 
     def _respect_power_pool(self, now: Situation, outcome: Outcome) -> Outcome:
         """At each record's first stalled plant, take the better of stopping the turbines and holding the level."""
@@ -105,7 +145,7 @@ class Decider:
         nodes, each = outcome.stalled[records].argmax(axis=1), np.arange(len(records))
         stop, hold, columns = now.of(records), now.of(records), self.step.places.storage[nodes]
         stop.upper[each, self.step.places.turbined[nodes]] = 0.0
-        needed = 2 * self.river.power_pool[nodes] * (1 + POOL_MARGIN) - hold.before[each, nodes]
+        needed = 2 * self.step.river.power_pool[nodes] * (1 + POOL_MARGIN) - hold.before[each, nodes]
         needed = np.maximum(needed / self.step.program.column_scale[columns], hold.lower[each, columns])
         possible = needed <= hold.upper[each, columns]
         hold.lower[each[possible], columns[possible]] = needed[possible]

@@ -17,7 +17,8 @@ ENDINGS = {
 def training_sentences(training: Training, currency: str) -> str:
     last = training.log[-1]
     spread = f" ± {amount(last.half_width)}" if last.half_width < float("inf") else ""
-    ending = f"Training {ENDINGS[training.stop_reason]} {last.iteration} iterations ({last.lp_solves:,} LPs in {last.seconds:.1f} s)."
+    work = f"{last.iteration} iterations ({last.lp_solves:,} LPs in {last.seconds:.1f} s)"
+    ending = f"Training {ENDINGS[training.stop_reason]} {work}."
     if last.comparable:
         return (
             f"{ending} With the regime known, no policy can expect more than {amount(last.bound, currency)}, "
@@ -31,7 +32,8 @@ def training_sentences(training: Training, currency: str) -> str:
 
 def replay_sentences(history: History) -> str:
     dates, flows, currency = history.record.dates, history.flows, history.core.units.currency
-    text = f"Replayed from {dates[0]} to {dates[-1]}, the policy earns {amount(history.per_year(history.benefit), currency)} a year"
+    earned = amount(history.per_year(history.benefit), currency)
+    text = f"Replayed from {dates[0]} to {dates[-1]}, the policy earns {earned} a year"
     if history.core.basin.plants:
         text += f" and generates {number(history.per_year(flows.energy).sum() / 1e3)} GWh a year"
     if (wanted := history.core.accounts.demands[history.replay.seasons].sum()) > 0:

@@ -35,7 +35,7 @@ from sddp_hmm.study.formulation import Formulation
 from sddp_hmm.study.replay import without_gaps
 
 PILOTS = 2
-PILOT_SIZE = 8  # openings, paths and iterations
+PILOT_SIZE = 8  # the most openings, paths and iterations
 SAMPLE_PATHS = 100
 SAMPLE_YEARS = 15  # of a steady policy
 SAMPLE_FIGURES = 600_000  # paths × steps × nodes, which sets the sample's memory
@@ -111,8 +111,8 @@ def _risk(case: Case) -> MeanCVaR:
 
 def _stopping_rules(case: Case) -> list[StoppingRule]:
     solve = case.settings.solve
-    rules = [Converged(solve.tolerance, min_iterations=solve.min_iterations), IterationLimit(solve.max_iterations)]
-    return [*rules, TimeLimit(solve.time_limit)] if solve.time_limit else [*rules]  # type: ignore[list-item]
+    limits = IterationLimit(solve.max_iterations), TimeLimit(solve.time_limit or np.inf)
+    return [Converged(solve.tolerance, min_iterations=solve.min_iterations), *limits]
 
 
 def _fit_lines(case: Case, formulation: Formulation, options: Options) -> list[Linearisation]:
@@ -129,8 +129,15 @@ def _fit_lines(case: Case, formulation: Formulation, options: Options) -> list[L
     openings = formulation.inflows.openings(min(solve.openings, PILOT_SIZE), options.seed)
     for _ in range(PILOTS):
         pilot = formulation.model(lines, openings)
-        settings = {"risk": _risk(case), "seed": options.seed, "threads": options.threads, "lp": options.lp}
-        pilot.train(IterationLimit(PILOT_SIZE), paths=PILOT_SIZE, quiet=True, **settings)  # type: ignore[arg-type]
+        pilot.train(
+            IterationLimit(min(solve.max_iterations, PILOT_SIZE)),
+            paths=min(solve.paths, PILOT_SIZE),
+            risk=_risk(case),
+            seed=options.seed,
+            threads=options.threads,
+            lp=options.lp,
+            quiet=True,
+        )
         lines = fitted(formulation.operating_ranges(_sample(formulation, pilot, options), ranges))
     return lines
 

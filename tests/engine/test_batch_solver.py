@@ -70,7 +70,10 @@ def reference(lp, cuts, shift, exogenous, weights=(1.0,)):
     matrix = np.hstack([dense(lp.matrix, columns), np.zeros((len(shift), groups))])
     found = milp(
         np.append(lp.cost, weights),
-        constraints=[LinearConstraint(matrix, lp.row_lower + shift, lp.row_upper + shift), LinearConstraint(planes, levels)],
+        constraints=[
+            LinearConstraint(matrix, lp.row_lower + shift, lp.row_upper + shift),
+            LinearConstraint(planes, levels),
+        ],
         bounds=Bounds(np.append(lp.lower, [-np.inf] * groups), np.append(lp.upper, [np.inf] * groups)),
     )
     return found.fun if found.status == 0 else np.nan
@@ -127,7 +130,9 @@ def test_badly_scaled_problems_keep_their_optimum(seed, degenerate):
     stage = random_stage(rng, degenerate)
     lp, cuts, batch, money = in_other_units(rng, *stage)
     program, batch = scaled(lp, batch)
-    assert solver.solve(program, cuts, batch, "batch").value / money == pytest.approx(references(*stage), rel=1e-6, abs=1e-6)
+    assert solver.solve(program, cuts, batch, "batch").value / money == pytest.approx(
+        references(*stage), rel=1e-6, abs=1e-6
+    )
 
 
 def test_no_infeasible_problem_is_accepted_or_spoils_the_next():
@@ -172,7 +177,9 @@ def test_variations_with_several_futures(seed, use_highs):
         found = solver.solve_each(program, cuts, problems)
     for b in range(3):
         own = LinearProgram(**vars(lp) | {"matrix": lp.matrix._replace(value=lp.matrix.value * factors[b])})
-        assert found.value[b] == pytest.approx(reference(own, cuts, batch.shifts[b], exogenous[b], weights[b]), abs=1e-7)
+        assert found.value[b] == pytest.approx(
+            reference(own, cuts, batch.shifts[b], exogenous[b], weights[b]), abs=1e-7
+        )
 
 
 @njit
@@ -192,7 +199,16 @@ def verdicts(program, cuts, shift, tampered, primal_error, dual_error):
 
 @pytest.mark.parametrize(
     ("variable", "primal_error", "dual_error"),
-    [(0, -1e-5, 0), (0, 1e-5, 0), (1, 1e-5, 0), (2, 1e-5, 0), (3, 0, 1e-5), (3, 0, -1e-5), (4, 0, 1e-5), (0, np.nan, 0)],
+    [
+        (0, -1e-5, 0),
+        (0, 1e-5, 0),
+        (1, 1e-5, 0),
+        (2, 1e-5, 0),
+        (3, 0, 1e-5),
+        (3, 0, -1e-5),
+        (4, 0, 1e-5),
+        (0, np.nan, 0),
+    ],
 )
 def test_the_check_refuses_a_wrong_answer(variable, primal_error, dual_error):
     # Minimise x + 3y + future with x + y ≥ 1 and future ≥ 1 + x. Variables: x, y, future, the row, the slots.

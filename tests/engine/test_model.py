@@ -62,7 +62,16 @@ def noisy(where):
 @pytest.mark.parametrize("lp", ["batch", "highs"])
 @pytest.mark.parametrize(
     ("where", "optimum"),
-    {"cost": 15, "coefficient": 3, "state": 15, "upper bound": 2.5, "lower bound": 3.5, "range": 4.75, "constant": 31, "incoming": 21}.items(),
+    {
+        "cost": 15,
+        "coefficient": 3,
+        "state": 15,
+        "upper bound": 2.5,
+        "lower bound": 3.5,
+        "range": 4.75,
+        "constant": 31,
+        "incoming": 21,
+    }.items(),
 )
 def test_noise_may_stand_anywhere(where, optimum, lp):
     model = noisy(where)
@@ -160,7 +169,9 @@ def test_threads_do_not_change_the_result():
 
 def test_stopping_rules():
     def log(bounds, simulated=100.0, half_width=1.0, comparable=True):
-        return [Iteration(i, bound, simulated, half_width, 0, i, 0, 0, 0, comparable) for i, bound in enumerate(bounds, 1)]
+        return [
+            Iteration(i, bound, simulated, half_width, 0, i, 0, 0, 0, comparable) for i, bound in enumerate(bounds, 1)
+        ]
 
     rule = Converged(1e-3, window=2)
     assert rule.is_met(log([100, 100, 100]))
@@ -209,7 +220,10 @@ def test_a_stage_that_is_no_lp_is_refused_by_name(change, message):
         (lambda: Graph.cyclic(2, 1.0), "discount below 1"),
         (lambda: Graph.linear(0), "at least one stage"),
         (lambda: problems.endless().deterministic_equivalent(), "endless tree"),
-        (lambda: Model(lambda t, _: problems.hydrothermal_stage(t), Graph.linear(30)).deterministic_equivalent(), "columns"),
+        (
+            lambda: Model(lambda t, _: problems.hydrothermal_stage(t), Graph.linear(30)).deterministic_equivalent(),
+            "columns",
+        ),
         (lambda: problems.hydrothermal().simulate(), "Train it first"),
         (lambda: train(problems.hydrothermal(), lp="cplex"), "auto, batch, highs"),
         (lambda: Model(lambda *_: None, Graph.linear(1)), "must return a Stage"),
@@ -238,7 +252,9 @@ def test_an_infeasible_stage_names_its_conflict_and_writes_its_lp(lp):
         m.harmless = pyo.Constraint(expr=m.sold + m.storage <= 50)
         stage.noise(m.inflow, [0, 4])
 
-    with pytest.raises(StageError, match=r"Stage 1 \(regime 0, outcome 1,.* infeasible.\nIncoming state: before = 0") as error:
+    with pytest.raises(
+        StageError, match=r"Stage 1 \(regime 0, outcome 1,.* infeasible.\nIncoming state: before = 0"
+    ) as error:
         train(one_stage(change, stages=2), lp=lp)
     assert error.value.culprits == ("water", "contract", "storage >= 0")
     highs = highspy.Highs()

@@ -106,7 +106,7 @@ class StageSolver:
         self.held, self.last_bound = np.append(self.held, wanted), np.append(self.last_bound, np.full(count, b))
 
     def _drop_idle_cuts(self) -> None:
-        """Past the room allowed, delete the half that has been idle longest. Those rows are basic, so the basis holds."""
+        """Past the room allowed, delete the half idle for longest. Those rows are basic, so the basis holds."""
         if len(self.held) <= self.room:
             return
         rows = len(self.program.row_lower)

@@ -19,6 +19,7 @@ from sddp_hmm.common.arrays import Floats, Ints
 Indices = NDArray[np.uint32]  # unsigned, so that numba does not test each one for wrap-around
 
 ACCEPTED, RESTARTED, UNPROVEN = 0, 1, 2
+LARGEST_COST = 1e4  # once scaled, however many tiny tie-breaking costs there are
 
 
 class NoOptimum(Exception):
@@ -167,7 +168,8 @@ class LinearProgram:
         sides = [side * row_scale for side in (self.row_lower, self.row_upper, shifts)]
         size = _typical(np.concatenate([self.lower / column_scale, self.upper / column_scale, *sides]))
         row_scale, column_scale = row_scale / size, column_scale * size
-        cost_scale = _typical(self.cost * column_scale)
+        costs = self.cost * column_scale
+        cost_scale = max(_typical(costs), _typical(np.abs(costs).max(keepdims=True) / LARGEST_COST) * costs.any())
         unbounded = np.isinf(self.lower) & np.isinf(self.upper)
         return Program(
             self.cost * column_scale / cost_scale,

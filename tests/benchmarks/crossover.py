@@ -1,0 +1,105 @@
+"""One backward task of generated basins on each solver, to find where HiGHS overtakes the batch solver.
+
+The bare loop is highspy holding every cut, warm-started, with new bounds for each LP and the duals read back.
+Usage: python tests/benchmarks/crossover.py [RESERVOIRS...]
+"""
+
+import sys
+import tempfile
+import time
+
+import numpy as np
+from _basins import generated_case, print_header, print_row
+
+from sddp_hmm.basin.case import load_case
+from sddp_hmm.basin.planes import first_guess, linearise
+from sddp_hmm.engine import IterationLimit
+from sddp_hmm.engine.lp import highs
+from sddp_hmm.engine.lp.program import UNPROVEN, Batch, dense
+from sddp_hmm.engine.lp.solver import solve
+from sddp_hmm.study.formulation import Formulation
+from sddp_hmm.study.inflow_model import fit_case
+
+POINTS, OPENINGS, ITERATIONS = 5, 20, 20
+
+
+def backward_task(reservoirs):
+    """The second of four stages, with the cuts of a short training and trial points that spread over the storages."""
+    with tempfile.TemporaryDirectory() as folder:
+        case = load_case(generated_case(folder, reservoirs), ["hydrology.regimes=1"])
+    inflows, basin = fit_case(case, 0).model, case.basin
+    lines = [linearise(basin, s, usual) for s, usual in enumerate(first_guess(basin, inflows.seasonal_mean.mean(0)))]
+    model = Formulation(basin, inflows, 0, 4, 0.05).model(lines, inflows.openings(OPENINGS, 0))
+    model.train(IterationLimit(ITERATIONS if reservoirs <= 150 else 3), paths=POINTS, quiet=True)
+    problem, points = model._problems[1][0], model._learnt.cuts[0].points.T[-POINTS:].copy()
+    outcomes = np.concatenate([chunk.outcome for chunk in problem.chunks(POINTS)])
+    batch = Batch(
+        problem.carried(points), problem.scaled_shifts, problem.shocks, np.repeat(np.arange(POINTS), OPENINGS), outcomes
+    )
+    return problem.programs[0], model._learnt.cuts[1].pools[0].cuts, batch
+
+
+def bare_loop(program, cuts, batch):
+    solver, states, count = highs.load(program), len(program.states), len(cuts.intercepts)
+    solver.setOptionValue("presolve", "off")
+    solver.addCol(1.0, -np.inf, np.inf, 0, [], [])
+    columns = np.append(program.states, len(program.cost)).astype(np.int32)
+    for slopes in cuts.slopes[:states].T * program.column_scale[program.states] / program.cost_scale:
+        solver.addRow(0, np.inf, len(columns), columns, np.append(-slopes, 1))
+    link, rows, values = (
+        dense(program.link, len(cuts.slopes)),
+        np.arange(len(program.row_lower) + count, dtype=np.int32),
+        [],
+    )
+    for b, outcome in enumerate(batch.outcome):
+        inputs = batch.inputs(b)
+        shift = batch.shifts[outcome] + link @ inputs
+        levels = (cuts.intercepts + inputs[states:] @ cuts.slopes[states:]) / program.cost_scale
+        lower, upper = (
+            np.append(program.row_lower + shift, levels),
+            np.append(program.row_upper + shift, [np.inf] * count),
+        )
+        solver.changeRowsBounds(len(rows), rows, lower, upper)
+        solver.run()
+        duals = np.array(solver.getSolution().row_dual)
+        values.append(
+            (
+                solver.getObjectiveValue() * program.cost_scale,
+                duals[: len(link)] @ link,
+                cuts.slopes @ duals[len(link) :],
+            )
+        )
+    return np.array([value for value, *_ in values])
+
+
+def best_of_three(function, *arguments):
+    times = []
+    while len(times) < 3 and sum(times) < 5:
+        began, answer = time.thread_time(), function(*arguments)
+        times.append(time.thread_time() - began)
+    return 1e6 * min(times) / (POINTS * OPENINGS), answer
+
+
+def main(sizes):
+    print_header(
+        "Reservoirs",
+        "Tableau entries",
+        "Cuts",
+        "Batch µs",
+        "HiGHS path µs",
+        "Bare loop µs",
+        "HiGHS ÷ batch",
+        "Fell back",
+    )
+    for reservoirs in sizes:
+        program, cuts, _ = task = backward_task(reservoirs)
+        (fast, found), (slow, _) = (best_of_three(solve, *task, method) for method in ("batch", "highs"))
+        bare, values = best_of_three(bare_loop, *task)
+        np.testing.assert_allclose(found.value, values, rtol=1e-6)
+        entries = (len(program.row_lower) + len(program.states)) * len(program.cost)
+        figures = (f"{figure:,.0f}" for figure in (reservoirs, entries, len(cuts.intercepts), fast, slow, bare))
+        print_row(*figures, f"{slow / fast:.1f}", str((found.status == UNPROVEN).sum()))
+
+
+if __name__ == "__main__":
+    main([int(size) for size in sys.argv[1:]] or [5, 15, 50, 100, 150, 300])
