@@ -68,8 +68,9 @@ def read_ends(core: Core, storage: Named, unit_name: str | None) -> Ends:
     low, high = core.storage_range
     numbers = {name: low[r] / unit.factor if name in terms else storage[name] for r, name in enumerate(names)}
     fixed = arguments.single(arguments.storages(core, numbers, unit=unit), "storage")[0]
-    for name, term in terms.items():
-        _check_term(name, term, *(side[names.index(name)] / unit.factor for side in (low, high)), unit)
+    for name, least, most in zip(names, low / unit.factor, high / unit.factor, strict=True):
+        if name in terms:
+            _check_term(name, terms[name], least, most, unit)
     varies = np.array([name in terms for name in names], bool)
     return Ends(names, core.inflows.regime_names, terms, unit, fixed, np.where(varies, high, fixed))
 

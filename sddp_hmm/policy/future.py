@@ -50,7 +50,7 @@ class FutureValue:
     def at(self, storage: Floats, belief: Floats, states: Floats) -> tuple[Floats, Floats]:
         """Values [point] and slopes [point, reservoir] at `storage`, for one belief and `states` [regime, state]."""
         values, gradients = np.zeros(len(storage)), np.zeros(storage.shape)
-        for regime in np.flatnonzero((belief > 0) & (np.diff(self.first) > 0)):
+        for regime in np.flatnonzero((belief > 0) & (np.diff(self.first) > 0)).tolist():
             intercepts, slopes = self.in_storage(regime, states[regime])
             size = max(BLOCK // len(intercepts), 1)
             for start in range(0, len(storage), size):

@@ -18,6 +18,7 @@ from sddp_hmm.policy.results import Decision, Simulation, named
 from sddp_hmm.policy.stored import load_core, save_core
 
 MOST_FIGURES = 50_000_000  # records × steps × nodes in one call: about 5 GB of results
+MOST_RECORDS = 100_000  # drawn in one call: each first runs in for ten years or more
 
 
 class Policy:
@@ -218,6 +219,8 @@ class Policy:
     def sample(self, years: int, records: int = 1, *, seed: int = 0) -> dict[str, Floats]:
         """Synthetic local inflows [record, step] by site, from the fitted model. They begin in January."""
         years, records = arguments.whole_number("years", years, 1), arguments.whole_number("records", records, 1)
+        if records > MOST_RECORDS:
+            raise arguments.fault("records", f"{records:,} are too many", f"Draw {MOST_RECORDS:,} at a time.")
         self._check_size(records * years * self.periods)
         flows, _ = self._core.inflows.sample(records, years * self.periods, arguments.whole_number("seed", seed, 0))
         return dict(zip(self.sites, np.moveaxis(flows / self.units.volume.factor, -1, 0), strict=True))

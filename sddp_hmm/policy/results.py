@@ -48,7 +48,7 @@ def named(core: Core, flows: Flows, water_value: Floats, marginal_value: Floats,
     """Arrays [..., node] as dictionaries of arrays [...], or of plain numbers."""
     factor, nodes = core.units.volume.factor, core.node_names
 
-    def by(names: Any, values: Floats) -> dict[str, Any]:
+    def by(names: Any, values: Floats) -> dict[Any, Any]:
         return dict(zip(names, values.tolist() if values.ndim == 1 else np.moveaxis(values, -1, 0), strict=True))
 
     supplied: dict[str, dict[str, Any]] = {}

@@ -117,9 +117,9 @@ def usual_storage(core: Core, seed: int, threads: int | None) -> Usual:
     return Usual(*np.quantile(ends.reshape(-1, periods, len(core.stored)), [USUAL[0], 0.5, USUAL[1]], axis=0))
 
 
-def without_noise(values: Floats) -> Floats:
+def without_noise(values: Floats, share: float = NOISE) -> Floats:
     """With the solver's rounding shown as the zero that it is."""
-    return np.where(np.abs(values) > NOISE * np.abs(values).max(initial=0.0), values, 0.0)
+    return np.where(np.abs(values) > share * np.abs(values).max(initial=0.0), values, 0.0)
 
 
 def _states(grid: Floats, others: Floats | None) -> Floats:

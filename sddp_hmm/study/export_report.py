@@ -16,6 +16,7 @@ from sddp_hmm.policy.cut_tables import Columns, per_volume
 from sddp_hmm.policy.rules import INFLOW_CASES, SAMPLE_RECORDS, SAMPLE_YEARS, Rules, without_noise
 
 MEAN_INFLOW = list(INFLOW_CASES).index("mean")
+SHOWN = 1e-4  # of the largest water value: less reads as 0 in the summary's table
 MOST_MAPS = 150  # pairs of a reservoir and a regime that are drawn
 CONTENTS = {
     "water_values.csv": "The worth of one more unit in store, by {step}, regime and end storage",
@@ -118,7 +119,7 @@ class Export:
         return without_noise(np.swapaxes(slopes, 1, 2)) * core.units.volume.factor
 
     def _value_table(self) -> Table | None:
-        means = self._usual_values().mean(axis=0).tolist()
+        means = without_noise(self._usual_values().mean(axis=0), SHOWN).tolist()
         rows = [[name, *values] for name, values in zip(self.core.reservoir_names, means, strict=True)]
         title = f"Water value at the usual storage, mean over the year ({self.value_unit})"
         return Table(title, ["reservoir", *self.core.inflows.regime_names], rows) if rows else None

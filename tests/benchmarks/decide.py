@@ -5,6 +5,7 @@ cuts; only its storages and inflows change, and HiGHS starts from its last basis
 also moves the tangents of the head and evaporation curves until its plan is true.
 """
 
+import io
 import sys
 import tempfile
 import time
@@ -92,7 +93,7 @@ if __name__ == "__main__":
     if sys.argv[1:]:
         policies = map(Policy.load, sys.argv[1:])
     else:
-        with tempfile.TemporaryDirectory() as folder, redirect_stdout(None):
+        with tempfile.TemporaryDirectory() as folder, redirect_stdout(io.StringIO()):
             run_new(Path(folder))
             policies = [train(folder), train("senegal")]
     for policy in policies:

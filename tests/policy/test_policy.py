@@ -79,7 +79,7 @@ def test_decisions_do_not_fall_back_to_highs(variant, monkeypatch):
 
 
 def test_a_batch_equals_its_records_one_by_one_on_any_threads(policy):
-    flows, start = policy.sample(2, 150, seed=4), {"upper": np.linspace(400, 3000, 150), "lower": 200}
+    flows, start = policy.sample(1, 150, seed=4), {"upper": np.linspace(400, 3000, 150), "lower": 200}
     batch = figures(policy.simulate(flows, 1, storage=start, threads=1))
     for key, values in figures(policy.simulate(flows, 1, storage=start, threads=3)).items():
         np.testing.assert_array_equal(values, batch[key], strict=True)
@@ -205,7 +205,8 @@ def test_other_calls_refuse_clearly(policy):
         (lambda: policy.simulate({"upper": np.ones(4), "lower": np.ones((4, 1))}, 1), "shapes differ"),
         (lambda: policy.sample(2.5), "years"),
         (lambda: policy.sample(1, seed=-1), "seed"),
-        (lambda: policy.sample(10**6, 10**6), "too many"),
+        (lambda: policy.sample(10**6, 1000), "steps are too many"),
+        (lambda: policy.sample(1, 10**6), "100,000 at a time"),
         (lambda: policy.future_value(1, storage=STORAGE, earlier=INFLOW), "inflow="),
         (lambda: trained("weekly").decide(7, storage=STORAGE, inflow=INFLOW), "works by the week"),
     ]:
