@@ -10,7 +10,6 @@ import numpy as np
 from sddp_hmm.basin.accounts import Accounts, Earnings
 from sddp_hmm.basin.network import Basin
 from sddp_hmm.basin.physics import Flows
-from sddp_hmm.basin.river import lay_out
 from sddp_hmm.common.arrays import Floats, Ints
 from sddp_hmm.common.units import Units
 from sddp_hmm.common.workers import Workers
@@ -96,8 +95,7 @@ class Core:
 
     @cached_property
     def _deciders(self) -> list[Decider]:
-        river, seasons = lay_out(self.basin), enumerate(zip(self.steps, self.futures, strict=True))
-        return [Decider(river, season, step, future.costs) for season, (step, future) in seasons]
+        return [Decider(step, future.costs) for step, future in zip(self.steps, self.futures, strict=True)]
 
     def by_node(self, values: Floats, nodes: Ints) -> Floats:
         """Spread figures [..., some of the nodes] over all of them."""

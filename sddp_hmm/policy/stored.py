@@ -15,7 +15,7 @@ from sddp_hmm.engine.stored import pack_problem, unpack_problem
 from sddp_hmm.hydrology.model import InflowModel
 from sddp_hmm.policy.core import Core
 from sddp_hmm.policy.future import FutureValue
-from sddp_hmm.policy.steps import Places, StepProgram, step_program
+from sddp_hmm.policy.steps import PLANES, Places, StepProgram
 
 FORMAT = 1
 _INFLOWS = "inflows."
@@ -38,10 +38,11 @@ def load_core(path: str | Path) -> Core:
     with rebuilding(path, "policy"), np.errstate(over="raise", invalid="raise"):
         basin, units = Basin.from_data(saved.meta["basin"]), Units.from_data(saved.meta["units"])
         inflows = _inflows(saved, basin)
-        steps = tuple(_step(saved, basin, season) for season in range(basin.periods))
+        river = lay_out(basin)
+        steps = tuple(_step(saved, basin, river, season) for season in range(basin.periods))
         futures = tuple(_future(saved, basin, inflows, season) for season in range(basin.periods))
         core = Core(basin, units, inflows, steps, futures, _about(saved.meta["about"]))
-        _check_river(lay_out(basin), core)
+        _check_river(river, core)
         return core
 
 
@@ -74,14 +75,16 @@ def _check_river(river: River, core: Core) -> None:
     _require(((low <= core.initial) & (core.initial <= high)).all(), "a reservoir starts outside its limits")
 
 
-def _step(saved: Archive, basin: Basin, season: int) -> StepProgram:
+def _step(saved: Archive, basin: Basin, river: River, season: int) -> StepProgram:
     meta = saved.meta["steps"][season]
     problem = unpack_problem(saved, meta, f"step.{season}")
     _require(len(problem.variants) == len(problem.shifts) == 1 and not problem.shocks.size, "a step has outcomes")
     places = Places(**{name: np.array(values, np.int64) for name, values in meta["places"].items()})
     _check_places(places, basin, problem)
-    step = step_program(basin, season, problem, places)
-    _require(np.array_equal(problem.states, places.storage[step.moving.stored]), "the states are not the storages")
+    step = StepProgram(river, season, bool(basin.price[season] > 0), problem, places)
+    _require(
+        np.array_equal(problem.states, places.storage[step.wiring.evaporating >= 0]), "the states are not the storages"
+    )
     program = step.program
     for lower, upper in ((program.lower, program.upper), (program.row_lower, program.row_upper)):
         _require(((lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all(), "a step's bounds cross")
@@ -92,22 +95,20 @@ def _check_places(places: Places, basin: Basin, problem: StageProblem) -> None:
     """Each part of the basin has a column or a row of its own, and nothing else has one."""
     nodes = basin.nodes
     every, planed = [True] * len(nodes), [has_planes(node) for node in nodes]
-    columns = {
+    columns: dict[str, list[Any]] = {
         "storage": [node.reservoir is not None for node in nodes],
         "turbined": [node.plant is not None for node in nodes],
         "spill": every,
         "generated": planed,
         "withdrawn": [True for node in nodes for _ in node.demands],
     }
-    for parts, count in (
-        (columns, len(problem.columns)),
-        ({"balance": every, "hydropower": planed}, len(problem.rows)),
-    ):
+    rows: dict[str, list[Any]] = {"balance": every, "hydropower": [[has] * PLANES for has in planed]}
+    for parts, count in ((columns, len(problem.columns)), (rows, len(problem.rows))):
         for name, present in parts.items():
             found = getattr(places, name)
             fits = np.array_equal(found >= 0, present) and ((found >= -1) & (found < count)).all()
             _require(fits, f"the places of {name} do not fit the basin")
-        used = np.concatenate([getattr(places, name) for name in parts])
+        used = np.concatenate([getattr(places, name).ravel() for name in parts])
         _require(len(np.unique(used[used >= 0])) == (used >= 0).sum(), "two parts share a place")
 
 
