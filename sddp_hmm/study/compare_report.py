@@ -11,7 +11,7 @@ from sddp_hmm.study import replay_charts as charts
 from sddp_hmm.study.compare_tables import interval, percent
 from sddp_hmm.study.comparison import BASELINE, FORESIGHT, HINDSIGHT, LABELS, Comparison, excess
 from sddp_hmm.study.foresight import is_linear
-from sddp_hmm.study.gap import CONFIDENCE, FEWEST_YEARS
+from sddp_hmm.study.gap import CONFIDENCE, FEWEST_YEARS, Closed
 from sddp_hmm.study.inflow_charts import choice_table, regime_timeline
 from sddp_hmm.study.network_drawing import network_drawing
 from sddp_hmm.study.policy_charts import convergence, water_value_charts
@@ -32,7 +32,7 @@ def compare_report(comparison: Comparison, warnings: list[str]) -> Report:
     series = [charts.Series(comparison.histories[key], LABELS[key], *STYLES[key]) for key in shown]
     choice = entrants["auto"].fit.choice if "auto" in entrants else None
     trainings = {LABELS[key]: entrants[key].trained.training for key in shown if key not in (HINDSIGHT, FORESIGHT)}
-    water_values = water_value_charts(entrants[comparison.best].history)
+    valued = dict.fromkeys([comparison.best, entrants["hmm"].same_as or "hmm"])
     sections = [
         Section(
             "Comparison",
@@ -56,7 +56,7 @@ def compare_report(comparison: Comparison, warnings: list[str]) -> Report:
             tables.year_kind_table(comparison),
         ),
         Section("Reliability", tables.reliability_table(comparison), charts.shortfalls(series)),
-        Section(f"Water values of {LABELS[comparison.best]}", *water_values),
+        *(Section(f"Water values of {LABELS[key]}", *water_value_charts(entrants[key].history)) for key in valued),
     ]
     assumptions = [*case.settings.assumptions, describe_training(case), REPLAY, *_method(comparison), *case.notes]
     subtitle = f"Policies compared from {_span(comparison)}"
@@ -71,6 +71,11 @@ def print_comparison(comparison: Comparison) -> None:
 
 
 def answer(comparison: Comparison) -> list[str]:
+    caveat = "Head or evaporation varies with storage here, so foresight is only an approximate bound."
+    return _findings(comparison) + [caveat] * (not is_linear(comparison.case.basin))
+
+
+def _findings(comparison: Comparison) -> list[str]:
     best, closed = comparison.best, comparison.closed["benefit"]
     yearly = {key: comparison.free.per_year(steps) for key, steps in comparison.adjusted["benefit"].items()}
     earns = f"{amount(yearly[best], comparison.case.units.currency)} a year"
@@ -86,8 +91,6 @@ def answer(comparison: Comparison) -> list[str]:
     if not comparison.entrants[HINDSIGHT].same_as:
         share = closed[HINDSIGHT].share
         sentences.append(f"With regimes known by hindsight, SDDP-HMM would {_closes(share, '')}.")
-    if not is_linear(comparison.case.basin):
-        sentences.append("Head or evaporation varies with storage here, so foresight is only an approximate bound.")
     return sentences
 
 
@@ -99,7 +102,8 @@ def _verdict(comparison: Comparison, key: str) -> str:
     if np.isnan(closed.low):
         return f"{opening}, on too little evidence for an interval."
     chance = ", which could be chance" if closed.low <= 0 <= closed.high else ""
-    return f"{opening} ({CONFIDENCE:.0%} interval of the share closed: {interval(closed)}){chance}."
+    as_said = closed if closed.share >= 0 else Closed(-closed.share, -closed.high, -closed.low)
+    return f"{opening} ({CONFIDENCE:.0%} interval: {interval(as_said)}){chance}."
 
 
 def _closes(share: float, ending: str) -> str:
@@ -125,13 +129,13 @@ def _span(comparison: Comparison) -> str:
 
 
 def _gain_chart(comparison: Comparison) -> Chart:
-    benefits, (size, unit) = comparison.adjusted["benefit"], tables.money(comparison)
+    benefits, unit = comparison.adjusted["benefit"], comparison.case.units.currency
     caption = (
         "Stored water counts at its end value. A gain that comes in a few jumps rests on a few droughts or floods."
     )
     chart = Chart("Gain over SDDP-MPAR, accumulated", Axis("Year", None), Axis("Gain", unit), caption)
     for key in _distinct(comparison)[1:]:
-        gain = np.cumsum(benefits[key] - benefits[BASELINE]) / size
+        gain = np.cumsum(benefits[key] - benefits[BASELINE])
         chart.line(charts.step_ends(comparison.free), gain, LABELS[key], *STYLES[key], width=1.5)
     return chart
 
@@ -152,6 +156,7 @@ def _method(comparison: Comparison) -> list[str]:
             f"{', '.join(f'{name} {amount(round(value, 6))}' for name, value in values)}. Foresight is solved again "
             "with those values. In energy, stored water counts for what it would make in the plants from there down."
         )
+    notes.append("Foresight does not discount and has no horizon, so not all of its lead comes from knowing the flows.")
     if not is_linear(case.basin):
         notes.append(
             "Foresight is the best plan found by refitting its LP to the true curves. It can be achieved, but a better "

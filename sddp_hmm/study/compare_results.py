@@ -67,19 +67,21 @@ def policy_row(comparison: Comparison, key: str) -> dict[str, Any]:
 
 
 def year_kind_rows(comparison: Comparison) -> list[dict[str, Any]]:
-    benefits, energies, spills = map(comparison.by_kind, (lambda history: history.benefit, energy, plant_spill))
-    return [
-        {
-            "kind": kind,
-            "years": int((comparison.year_kinds == kind).sum()),
-            "policy": key,
-            "benefit_loss": 0.0 - benefits[key][kind],
-            "energy_loss": 0.0 - energies[key][kind],
-            "spill_increase": spills[key][kind],
-        }
-        for kind in benefits[BASELINE]
-        for key in benefits
-    ]
+    """Against foresight as earned. Spill is a volume a year too, since foresight may spill nothing."""
+    units, rows = comparison.case.units, []
+    for kind in ("dry", "normal", "wet"):
+        if not (years := int((comparison.year_kinds == kind).sum())):
+            continue
+        benefits, energies, spills = (comparison.mean_in(kind, f) for f in (lambda h: h.benefit, energy, plant_spill))
+        for key in comparison.entrants:
+            losses = {
+                "benefit_loss": 0.0 - excess(benefits[key], benefits[FORESIGHT]),
+                "energy_loss": 0.0 - excess(energies[key], energies[FORESIGHT]),
+                "spill_increase": excess(spills[key], spills[FORESIGHT]),
+                units.column("spill_increase"): (spills[key] - spills[FORESIGHT]) / units.volume.factor,
+            }
+            rows.append({"kind": kind, "years": years, "policy": key, **losses})
+    return rows
 
 
 def _adjusted(comparison: Comparison, key: str) -> dict[str, float]:

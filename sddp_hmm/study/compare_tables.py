@@ -73,9 +73,9 @@ def sources_table(comparison: Comparison) -> Table:
 def annual_table(comparison: Comparison) -> Table:
     """Table 5 of Espanmanesh and Tilmant (2022), with benefit and the change in storage."""
     volume, (size, unit) = comparison.case.units.volume, money(comparison)
-    figures = {f"Benefit {unit}": (lambda history: history.benefit, size)}
+    figures = {f"Benefit ({unit})": (lambda history: history.benefit, size)}
     if comparison.case.basin.plants:
-        figures |= {"Energy GWh": (energy, 1e3), f"Spill {volume}": (plant_spill, volume.factor)}
+        figures |= {"Energy (GWh)": (energy, 1e3), f"Spill ({volume})": (plant_spill, volume.factor)}
     rows = []
     for key, history in comparison.histories.items():
         cells = [_spread(*moments(history.yearly(figure(history)) / scale)) for figure, scale in figures.values()]
@@ -85,28 +85,32 @@ def annual_table(comparison: Comparison) -> Table:
         "The mean ± the standard deviation over the whole years, as earned: foresight is free to end empty. Spill is "
         "summed over the plants. The change in storage is from the start of the replay to its end."
     )
-    return Table("Annual results", ["Policy", *figures, f"Storage change {volume}"], rows, caption)
+    return Table("Annual results", ["Policy", *figures, f"Storage change ({volume})"], rows, caption)
 
 
 def year_kind_table(comparison: Comparison) -> Table | None:
     """Their Table 6."""
-    columns = {"benefit_loss": "Benefit lost"}
-    if comparison.case.basin.plants:
-        columns |= {"energy_loss": "Energy lost", "spill_increase": "More spill"}
+    units = comparison.case.units
+    header = ["Years", "Policy", "Benefit lost", "Energy lost", "More spill", f"More spill ({units.volume}/year)"]
     rows = [
         [
             f"{row['kind'].capitalize()} ({row['years']})" * (row["policy"] == BASELINE),
             LABELS[row["policy"]],
-            *(percent(row[name], 2) for name in columns),
+            percent(row["benefit_loss"], 2),
+            percent(row["energy_loss"], 2),
+            percent(row["spill_increase"]),
+            number(round(row[units.column("spill_increase")], 6), 3),
         ]
         for row in year_kind_rows(comparison)
     ]
+    shown = slice(None if comparison.case.basin.plants else 3)
     caption = (
         "Dry years are the quarter with the least inflow to the basin, and wet years the quarter with the most. "
-        "Foresight moves water between years, so a policy can beat it in one kind. A blank is a share of nothing."
+        "Foresight moves water between years, so a policy can beat it in one kind. "
+        "A share is blank where foresight's own figure is zero."
     )
     title = "Loss against perfect foresight in dry, normal and wet years"
-    return Table(title, ["Years", "Policy", *columns.values()], rows, caption) if rows else None
+    return Table(title, header[shown], [row[shown] for row in rows], caption) if rows else None
 
 
 def reliability_table(comparison: Comparison) -> Table | None:
@@ -117,7 +121,8 @@ def reliability_table(comparison: Comparison) -> Table | None:
         for key, owed in duties.items()
     ]
     header = ["", "Policy", *map(str.capitalize, reliability.MEASURES)]
-    return Table("Reliability of the basin as a whole", header, rows, reliability.EXPLANATION) if rows else None
+    caption = f"{reliability.EXPLANATION} Policies aim at benefit, so even foresight may score low on these."
+    return Table("Reliability of the basin as a whole", header, rows, caption) if rows else None
 
 
 def model_table(comparison: Comparison) -> Table:

@@ -93,14 +93,10 @@ class Comparison:
     def year_kinds(self) -> np.ndarray:
         return classify_years(self.free.yearly(self.free.replay.inflow[0].sum(axis=1)))
 
-    def by_kind(self, figure: Callable[[History], Floats]) -> dict[str, dict[str, float]]:
-        """By policy and kind of year, how far a figure's sum is above that of foresight, as a share of it."""
-        sums = {key: history.yearly(figure(history)) for key, history in self.histories.items()}
-        kinds = {kind: self.year_kinds == kind for kind in ("dry", "normal", "wet") if kind in self.year_kinds}
-        return {
-            key: {kind: excess(sums[key][years].sum(), sums[FORESIGHT][years].sum()) for kind, years in kinds.items()}
-            for key in self.entrants
-        }
+    def mean_in(self, kind: str, figure: Callable[[History], Floats]) -> dict[str, float]:
+        """By policy, a figure's yearly mean in one kind of year."""
+        years = self.year_kinds == kind
+        return {key: float(history.yearly(figure(history))[years].mean()) for key, history in self.histories.items()}
 
     @cached_property
     def _year_places(self) -> Ints:

@@ -32,7 +32,7 @@ def block_years(years: int, fill_years: float) -> int:
 
 
 def resample(years: int, block: int, seed: int) -> Ints:
-    """Years [resample, year] in blocks that wrap at the record's end (Politis and Romano, 1992)."""
+    """Years [resample, year] in blocks that wrap at the record's end, so that each is as likely as any other."""
     starts = np.random.default_rng(seed).integers(years, size=(RESAMPLES, -(-years // block), 1))
     return (starts + np.arange(block)).reshape(RESAMPLES, -1)[:, :years] % years
 

@@ -15,7 +15,7 @@ ROW, LANE, COLUMN, LETTER = 30, 46, 132, 7.6  # pixels
 LONGEST_NAME = 36
 CAPTION = (
     "Water flows down the page, and a reach's width shows its mean natural flow. Blue triangles are reservoirs, orange "
-    "squares are plants, and green arrows are demands. Inflow is the mean that enters at the node itself."
+    "squares are plants, and green arrows are demands. Inflow is the inflow model's mean at the node itself."
 )
 
 

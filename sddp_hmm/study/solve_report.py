@@ -68,14 +68,15 @@ def _sections(history: History, *training: Section) -> list[Section]:
         *training,
         Section("Storage", charts.storage_trajectories(series), charts.seasonal_storage(series)),
         Section("Output", node_table(history), charts.yearly_distribution(series)),
-        Section("Reliability", _duty_table(history), charts.shortfalls(series), demand_table(history)),
+        Section("Reliability", _duty_table(history), demand_table(history), charts.shortfalls(series)),
         Section("Water values", *water_value_charts(history)),
     ]
 
 
 def _duty_table(history: History) -> Table | None:
     rows = [[LABELS[kind], *duty.cells] for kind, duty in duties(history).items()]
-    return Table("The basin as a whole", ["", *map(str.capitalize, MEASURES)], rows, EXPLANATION) if rows else None
+    caption = "" if history.supplies else EXPLANATION  # the table of demands has it
+    return Table("The basin as a whole", ["", *map(str.capitalize, MEASURES)], rows, caption) if rows else None
 
 
 def _headline(history: History) -> list[tuple[str, str]]:

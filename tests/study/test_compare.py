@@ -11,6 +11,7 @@ from sddp_hmm.common.errors import InputError
 from sddp_hmm.common.runs import Run
 from sddp_hmm.policy.stored import load_core
 from sddp_hmm.study import commands, comparing
+from sddp_hmm.study.fit import fit_command
 from sddp_hmm.study.replay import replay_record
 from tests.browser import check_report
 from tests.hydrology.rivers import river
@@ -111,6 +112,8 @@ def test_the_papers_tables_follow_from_the_replays(folder, replays):
         energy, spill = yearly.loc["hmm"].loc[years].sum() / yearly.loc["foresight"].loc[years].sum()
         assert table.energy_loss[kind, "hmm"] == pytest.approx(1 - energy)
     assert table.spill_increase["wet", "hmm"] == pytest.approx(spill - 1)
+    more = (yearly.loc["hmm"] - yearly.loc["foresight"]).loc[years].spill_km3.mean()
+    assert table.spill_increase_km3["wet", "hmm"] == pytest.approx(more)
 
 
 @pytest.mark.parametrize("key", ["mpar", "hmm", "auto"])
@@ -167,7 +170,9 @@ def test_a_holdout_that_leaves_too_little_is_refused(folder):
 def test_equal_models_are_trained_once_and_named_as_such(tmp_path, monkeypatch, capsys):
     trained, train = [], comparing.train_policy
     monkeypatch.setattr(comparing, "train_policy", lambda *given: trained.append(given) or train(*given))
-    short = write_case(tmp_path, RECORD.steps(0, 50))
+    curve = "initial = 0.3, curve = { storage = [0.05, 0.6], level = [60, 90] }"
+    text = CASE.replace("initial = 0.3", curve).replace("head = 80", "tailwater = 0")
+    short = write_case(tmp_path, RECORD.steps(0, 50), text)
     found = compare(short, "hydrology.model=mpar", "hydrology.regimes=1", "hydrology.max_order=1")
     twins = {key: policy.get("same_as") for key, policy in found["policies"].items()}
     assert twins == {"mpar": None, "hmm": None, "hmm_hindsight": "hmm", "case": "hmm", "foresight": None}
@@ -175,6 +180,7 @@ def test_equal_models_are_trained_once_and_named_as_such(tmp_path, monkeypatch, 
     said = " ".join(capsys.readouterr().out.split())
     assert "SDDP-HMM has a single regime" in said and "SDDP-auto is left out" in said
     assert "known by hindsight" not in said
+    assert "only an approximate bound" in said and not found["foresight_exact"]
 
 
 def test_a_basin_with_no_storage_has_no_gap(tmp_path, capsys):
@@ -230,3 +236,10 @@ def test_the_reports_of_solve_and_simulate(folder):
     assert "Plain mean (no bound)" in next(chart for chart in page.charts if chart["title"] == "Convergence")["labels"]
     commands.simulate(folder / "solve" / "policy.npz", folder / "flows.csv", folder / "simulate", quiet=True)
     check_parts(folder / "simulate" / "report.html")
+
+
+def test_the_fit_report_has_the_network_and_the_cases_assumptions(tmp_path):
+    fit_command(str(write_case(tmp_path, RECORD.steps(0, 50))), out=tmp_path / "fit", quiet=True)
+    page = (tmp_path / "fit" / "report.html").read_text(encoding="utf-8")
+    assert "<li>Every &lt;b&gt;figure&lt;/b&gt; is assumed.</li>" in page
+    assert 'aria-label="The river network"' in page and NAME not in page
