@@ -94,7 +94,7 @@ def sample(
     chosen = Plan.load(plans, plan)
     with writing(out):
         write_csv(out, schedule_rows(chosen.model, chosen.sample(count, seed)))
-    say(f"{count:,} schedules of plan {chosen.number} are in {out}. Test one before you follow it: some may fail.")
+    say(f"Drew {count:,} from plan {chosen.number} into {out}. Test a schedule before you follow it: some may fail.")
 
 
 @app.command()

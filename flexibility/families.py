@@ -110,6 +110,9 @@ class Shapes:
     def plans(self, controls: Floats) -> Batch:
         position, spread = np.split(controls, 2, axis=1)
         centres = self.expansion.mean + (self.least + position * (self.most - self.least)) @ self._shapes.T
+        return self.spread_about(centres, spread)
+
+    def spread_about(self, centres: Floats, spread: Floats) -> Batch:
         # Squared, because feasible spreads are often a small part of the widest.
         shapes = self._shapes * (spread**2 * self.widest)[:, None, :]
         return Batch(centres, shapes, self.law, self.transform is not None, self.transform)
@@ -118,6 +121,38 @@ class Shapes:
         free = self.transform.outward(schedules.T, self.margin).T if self.transform else schedules
         position = _share((free - self.expansion.mean) @ self._shapes, self.least, self.most)
         return np.hstack([position, np.broadcast_to(np.sqrt(spreads)[:, None], position.shape)])
+
+
+@dataclass(frozen=True)
+class FreeShapes:
+    """The spread of a Karhunen-Loève plan around any schedule. The controls are the schedule and the spreads.
+
+    A few terms seldom reproduce a schedule that lies on its limits, so they alone may hold no feasible plan.
+    """
+
+    spread: Shapes
+    centre: Fixed
+
+    @property
+    def expansion(self) -> Expansion:
+        return self.spread.expansion
+
+    @property
+    def controls(self) -> int:
+        return self.centre.controls + self.expansion.terms
+
+    def plans(self, controls: Floats) -> Batch:
+        position, spread = np.split(controls, [self.centre.controls], axis=1)
+        centres, transform = self.centre.plans(position).centres, self.spread.transform
+        if transform:
+            centres = transform.outward(centres.T, self.spread.margin).T
+        return self.spread.spread_about(centres, spread)
+
+    def around(self, schedules: Floats, spreads: Floats) -> Floats:
+        own = self.spread.around(schedules, spreads)[:, self.expansion.terms :]
+        # A schedule on its limits has no room to vary, so wider plans start nearer to the middle of all of them.
+        inward = schedules + np.minimum(4 * spreads, 1)[:, None] * (schedules.mean(axis=0) - schedules)
+        return np.hstack([self.centre.around(inward, spreads), own])
 
 
 def _share(values: Floats, low: Floats, high: Floats) -> Floats:

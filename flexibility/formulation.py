@@ -8,7 +8,7 @@ import numpy as np
 
 from flexibility.assess import Assessment, Assessor, Collocation, Points, Sampling, blocks
 from flexibility.batch import Batch
-from flexibility.families import Family, Fixed, Ranges, Shapes
+from flexibility.families import Family, Fixed, FreeShapes, Ranges, Shapes
 from flexibility.laws import NORMAL, Law, even_sample
 from flexibility.model import Model
 from flexibility.quadrature import MAX_ENTRIES, sparse_grid, sparse_size, tensor_grid, tensor_size
@@ -117,7 +117,8 @@ def _family(model: Model, settings: Settings, front: Floats, history: Floats | N
     rows = max(map(len, tables))
     schedules = np.vstack([np.tile(table, (round(rows / len(table)), 1)) for table in tables])
     margin = plan.margin if plan.transform else None
-    return Shapes.fit(model, schedules, plan.build_law(), plan.variance, plan.terms, margin)
+    shapes = Shapes.fit(model, schedules, plan.build_law(), plan.variance, plan.terms, margin)
+    return FreeShapes(shapes, Fixed(model.lower, model.upper)) if plan.centre == "free" else shapes
 
 
 def chosen_grid(laws: tuple[Law, ...], settings: Settings) -> str:

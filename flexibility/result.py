@@ -96,8 +96,8 @@ class Result:
                     f"On the ensemble's own members a plan fails {worst:.0%} of the time, against the {allowed:.1%} "
                     "allowed: a normal law fits them badly. Choose by failure_on_members in pareto.csv."
                 )
-        _, volumes = list(self.convergence.values())[-1]
-        if len(volumes) >= 8 and volumes[-1] - volumes[len(volumes) * 3 // 4] > 0.03:
-            key = "evaluations" if "plans" in self.convergence else "deterministic_evaluations"
-            found.append(f"The front was still improving when the search ended. Raise search.{key} for better plans.")
+        for name, (_, volumes) in self.convergence.items():
+            if len(volumes) >= 8 and volumes[-1] - volumes[len(volumes) * 3 // 4] > 0.05:
+                front, key = ("front", "") if name == "plans" else ("deterministic front", "deterministic_")
+                found.append(f"The {front} was still improving when its search ended. Raise search.{key}evaluations.")
         return found

@@ -35,6 +35,8 @@ class PlanSettings(Truncation):
     """The beta law's two shape parameters."""
     source: Literal["front", "history", "both"] = "front"
     """Where kl takes its shapes from: the deterministic front, past schedules, or both."""
+    centre: Literal["free", "shapes"] = "free"
+    """Whether a kl plan's centre may be any schedule, or only the mean plus the kept shapes."""
     transform: bool = False
     """Whether kl keeps every schedule within its limits by the tangent transform."""
     margin: float = Field(default=0.02, gt=0, lt=0.5)

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from dps.moea import nondominated
 from flexibility.assess import Assessment, random_variables
 from flexibility.batch import Batch
-from flexibility.families import Shapes
+from flexibility.families import FreeShapes, Shapes
 from flexibility.formulation import Formulation, assess, chosen_grid, refuse_misfits
 from flexibility.model import Model
 from flexibility.plan import Plan
@@ -105,7 +105,7 @@ class Study:
             plans=tuple(self._plan(number, verdict) for number, verdict in enumerate(kept, 1)),
             deterministic_schedules=front.centres,
             deterministic_figures=assess(certain.assessor, front, self._workers).mean,
-            shapes=family.expansion if isinstance(family, Shapes) else None,
+            shapes=family.expansion if isinstance(family, Shapes | FreeShapes) else None,
             convergence={name: stage.convergence() for name, stage in self._searches.items()},
             evaluations={name: stage.evaluations for name, stage in self._searches.items()},
             grid=chosen_grid(random_variables(model, found), settings),
@@ -174,8 +174,9 @@ class Study:
             f"No plan was found with a failure probability safely below {self.settings.risk.failure:.1%}. "
             f"The nearest fails {found.probability:.1%} of the time, on {broken}"
         )
-        shapes = ' Schedules may need more shapes: raise plan.terms, or set plan.kind = "ranges".'
-        remedy = "Relax what it breaks, or raise risk.failure." + (shapes if self.settings.plan.kind == "kl" else "")
+        remedy = "Relax what it breaks, or raise risk.failure."
+        if isinstance(search.formulation.family, Shapes):
+            remedy += ' Or the kept shapes hold no feasible schedule: raise plan.terms, or set plan.centre = "free".'
         raise InputError(Problem(cause, remedy))
 
     def _refuse_unconfirmed(self, best: Risk) -> NoReturn:

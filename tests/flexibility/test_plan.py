@@ -83,7 +83,7 @@ def test_keeping_to_the_edge_of_each_days_range_keeps_the_promise_and_the_band_d
         made.append(plan.allowed_range(made).high)
     trial = plan.test(made)
     assert trial.in_plan and trial.safe
-    assert sum(made) > plan.centre.sum() + 20
+    assert np.abs(made - plan.centre).max() > 20  # the ranges did leave room
     assert not plan.test(plan.band()[1]).safe
 
 

@@ -125,14 +125,14 @@ def test_the_transform_inverts_and_bounds_flexibility():
     assert wild.flexibility(np.array([[-1.0, 1.0]])) == pytest.approx([130])
 
 
-@pytest.mark.parametrize("transform", [False, True])
+@pytest.mark.parametrize(("transform", "centre"), [(False, "shapes"), (True, "shapes"), (True, "free")])
 @pytest.mark.parametrize("source", ["front", "history", "both"])
-def test_shapes_come_from_the_chosen_schedules(source, transform):
+def test_shapes_come_from_the_chosen_schedules(source, transform, centre):
     def function(x):
         return {"a": x[:, 0] + (x[:, 1] - 0.5) ** 2, "b": 1 - x[:, 0] + (x[:, 1] - 0.5) ** 2}
 
     history = np.column_stack([np.full(9, 0.5), np.linspace(0.1, 0.9, 9)])
-    plan = {"kind": "kl", "source": source, "transform": transform, "variance": 0.9}
+    plan = {"kind": "kl", "source": source, "transform": transform, "centre": centre, "variance": 0.9}
     model = Model(function, [0, 0], [1, 1], minimise=["a", "b"])
     result = find_plans(model, history=history, plan=plan, search=SHORT | {"evaluations": 500, "plans": 5})
     widest = result.plans[-1]
@@ -143,6 +143,16 @@ def test_shapes_come_from_the_chosen_schedules(source, transform):
     assert np.sqrt(sample.var(axis=0).sum()) == pytest.approx(widest.figures["flexibility"], rel=0.02)
     outside = ((sample < 0) | (sample > 1)).any(axis=1).mean()
     assert outside == pytest.approx(0 if transform else widest.figures["failure_probability"], abs=0.01)
+
+
+def test_a_free_centre_finds_plans_where_the_shapes_alone_hold_none():
+    model = Model(lambda x: {"f": x[:, 1], "cap": x[:, 0] - 0.2}, [0, 0], [1, 1], minimise="f", constraints="cap")
+    history, plan = [[0.5, 0.2], [0.5, 0.8]], {"kind": "kl", "source": "history"}
+    with pytest.raises(InputError, match=r'set plan\.centre = "free"'):
+        find_plans(model, history=history, plan=plan | {"centre": "shapes"}, search=SHORT)
+    # Centred on a half, a normal variable leaves 0 to 1 a tenth of the time at a deviation of 0.5 / 1.645.
+    widest = find_plans(model, history=history, plan=plan, search=SHORT | {"evaluations": 5000}).plans[-1]
+    assert 0.28 < widest.figures["flexibility"] < 0.304
 
 
 def test_collocation_means_are_within_one_percent_of_monte_carlo(coulee):
