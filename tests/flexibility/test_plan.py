@@ -77,14 +77,24 @@ def test_a_trial_gives_the_exact_failure_probability():
     assert plan_of([5, 5, 5], RANGES).test([5, 5, 11]).broken == {"limits": 1.0}
 
 
-def test_keeping_to_the_edge_of_each_days_range_keeps_the_promise_and_the_band_does_not(coulee):
-    plan, made = coulee.plans[-1], []
+def top_of_each_range(plan):
+    made = []
     for _ in plan.model.labels:
         made.append(plan.allowed_range(made).high)
-    trial = plan.test(made)
+    return plan.test(made)
+
+
+def test_keeping_to_the_edge_of_each_days_range_keeps_the_promise_and_the_band_does_not(coulee):
+    ranges = Batch(np.full((1, 14), 100.0), 17 * np.eye(14)[None], Law("uniform"), confined=True)
+    plan = Plan(1, coulee.model, ranges, 0.1, {})
+    trial = top_of_each_range(plan)
+    assert trial.in_plan and 0.08 < trial.failure_probability <= 0.1
+    assert plan.test(plan.band()[1]).failure_probability > 0.5
+
+
+def test_a_searched_plan_can_be_followed_to_its_last_day(coulee):
+    trial = top_of_each_range(coulee.plans[-1])
     assert trial.in_plan and trial.safe
-    assert np.abs(made - plan.centre).max() > 20  # the ranges did leave room
-    assert not plan.test(plan.band()[1]).safe
 
 
 @pytest.mark.parametrize(("made", "message"), [([5, 5, 5], "ends with x3"), ([np.nan], "finite"), (["a"], "finite")])
