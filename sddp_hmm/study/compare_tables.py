@@ -23,7 +23,7 @@ from sddp_hmm.study.summary import ENDINGS
 
 def percent(share: float, digits: int = 0) -> str:
     """Blank for NaN, and never -0%."""
-    return "" if np.isnan(share) else f"{round(share, digits + 2) + 0.0:,.{digits}%}"
+    return "" if np.isnan(share) else f"{share:z,.{digits}%}"
 
 
 def interval(closed: Closed) -> str:
@@ -65,7 +65,7 @@ def sources_table(comparison: Comparison) -> Table:
         sources[key] = history.per_year(np.column_stack([*parts, sum(parts)])) / size
     gains = {key: parts - sources[BASELINE] for key, parts in sources.items() if key != BASELINE}
     digits = int(np.clip(2 - np.floor(np.log10(np.abs(gains[FORESIGHT]).max() + 1e-12)), 0, 4))
-    rows = [[LABELS[key], *(f"{round(x, digits) + 0.0:+,.{digits}f}" for x in parts)] for key, parts in gains.items()]
+    rows = [[LABELS[key], *(f"{x:+z,.{digits}f}" for x in parts)] for key, parts in gains.items()]
     header = ["Policy", "Energy sales", "Water supplied", "Penalties avoided", "Water left in storage", "In all"]
     return Table(f"Where the gain over SDDP-MPAR comes from ({unit} a year)", header, rows)
 

@@ -50,7 +50,7 @@ def run(river, overrides, options):
 
 
 def percent(share, digits=0):
-    return "–" if share is None else f"{share:.{digits}%}"
+    return "–" if share is None else f"{share:z.{digits}%}"
 
 
 def closed(policy, measure):
