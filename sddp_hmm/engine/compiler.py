@@ -193,7 +193,8 @@ def compile_stage(stage: Stage) -> StageProblem:
     _set_outcome(stage, 0)
     builder = _Builder(stage)
     for constraint in stage.model.component_data_objects(Constraint, active=True):
-        builder.add_constraint(constraint, *constraint.to_bounded_expression(), constraint.equality)
+        lower, body, upper = constraint.to_bounded_expression()
+        builder.add_constraint(constraint, lower, body, upper, constraint.equality)
     builder.add_objective(objective, sense)
     for variable in builder.noisy_bounds:
         builder.add_constraint(f"bound of {variable}", variable.lower, variable, variable.upper)
@@ -208,7 +209,9 @@ def compile_stage(stage: Stage) -> StageProblem:
         process.shocks if process else np.empty((len(probabilities), 0)),
         np.append([state.initial for state in stage._states], process.initial if process else []),
         sense,
-        *(tuple(map(str, components)) for components in (builder.columns, builder.rows, builder.inputs)),
+        tuple(map(str, builder.columns)),
+        tuple(map(str, builder.rows)),
+        tuple(map(str, builder.inputs)),
     )
 
 
@@ -216,9 +219,10 @@ def _outcomes(stage: Stage, builder: _Builder, probabilities: Floats) -> tuple[t
     """The distinct LPs, each outcome's place among them, and each outcome's right-hand side."""
     varying = [term for part in (builder.cost, builder.matrix, builder.link) for _, term in part.noisy]
     places: dict[tuple[float, ...], int] = {}
-    variants, variant = [], np.zeros(len(probabilities), np.int64)
+    variants: list[LinearProgram] = []
+    variant = np.zeros(len(probabilities), np.int64)
     shifts = np.tile(builder.shifts.now(), (len(probabilities), 1))
-    for outcome in np.flatnonzero(probabilities):
+    for outcome in np.flatnonzero(probabilities).tolist():
         _set_outcome(stage, outcome)
         key = tuple(value(term) for term in varying)
         if key not in places:
@@ -227,6 +231,6 @@ def _outcomes(stage: Stage, builder: _Builder, probabilities: Floats) -> tuple[t
         variant[outcome] = places[key]
         for row, term in builder.shifts.noisy:
             shifts[outcome, row] = value(term)
-    for row in np.flatnonzero(~np.isfinite(shifts).all(axis=0)):
+    for row in np.flatnonzero(~np.isfinite(shifts).all(axis=0)).tolist():
         raise ModelError(f"the right-hand side of {builder.rows[row]} is not a finite number.")
     return tuple(variants), variant, shifts

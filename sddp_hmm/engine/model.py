@@ -11,6 +11,7 @@ import numpy as np
 
 from sddp_hmm.common.archive import Archive, load_archive, rebuilding, save_archive
 from sddp_hmm.common.arrays import Floats
+from sddp_hmm.common.compiled import compile_notice
 from sddp_hmm.common.progress import Progress
 from sddp_hmm.common.workers import Workers, agree
 from sddp_hmm.engine import stored
@@ -18,7 +19,8 @@ from sddp_hmm.engine.cuts import StageCuts
 from sddp_hmm.engine.errors import ModelError, ScalingWarning
 from sddp_hmm.engine.floor import future_floors
 from sddp_hmm.engine.graph import Graph
-from sddp_hmm.engine.lp.solver import Method, prepare, uses_batch
+from sddp_hmm.engine.lp.batch import solve_batch
+from sddp_hmm.engine.lp.solver import Method, uses_batch
 from sddp_hmm.engine.passes import Passes, Paths, Problems
 from sddp_hmm.engine.problem import StageProblem
 from sddp_hmm.engine.ranges import number_ranges, scaling_warnings
@@ -87,7 +89,9 @@ class Model:
         self._learnt.risk = risk or self._learnt.risk
         progress = Progress(quiet)
         progress.note(self._describe(lp))
-        prepare(progress)
+        if lp != "highs" and (notice := compile_notice(solve_batch)):
+            with progress.status(f"Preparing the solver{notice}"):  # here, so that the log's clock leaves it out
+                self._passes(Workers(1), lp).bound(self._learnt.risk)
         source = (
             (lambda rng, count, steps: self._checked(forward(rng, count, steps), count, steps)) if forward else None
         )

@@ -141,7 +141,7 @@ class Decider:
 
     def _respect_power_pool(self, now: Situation, outcome: Outcome) -> Outcome:
         """At each record's first stalled plant, take the better of stopping the turbines and holding the level."""
-        records = outcome.stalled.any(axis=1).nonzero()[0]
+        records = np.flatnonzero(outcome.stalled.any(axis=1))
         nodes, each = outcome.stalled[records].argmax(axis=1), np.arange(len(records))
         stop, hold, columns = now.of(records), now.of(records), self.step.places.storage[nodes]
         stop.upper[each, self.step.places.turbined[nodes]] = 0.0

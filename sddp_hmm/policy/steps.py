@@ -119,7 +119,10 @@ def _locate(basin: Basin, m: Any, problem: StageProblem, planes: int) -> Places:
 
     nodes, columns = [node.name for node in basin.nodes], problem.column_index
     return Places(
-        *(find(variable, nodes, columns) for variable in (m.storage, m.turbined, m.spill, m.generated)),
+        find(m.storage, nodes, columns),
+        find(m.turbined, nodes, columns),
+        find(m.spill, nodes, columns),
+        find(m.generated, nodes, columns),
         find(m.withdrawn, list(m.withdrawn), columns),
         find(m.balance, nodes, problem.row_index),
         find(m.hydropower, [(name, p) for name in nodes for p in range(planes)], problem.row_index).reshape(-1, planes),

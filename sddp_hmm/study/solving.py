@@ -9,8 +9,10 @@ from typing import Any
 from sddp_hmm.basin.case import Case
 from sddp_hmm.basin.inflows import read_inflows
 from sddp_hmm.common import cli
+from sddp_hmm.common.compiled import compile_notice
 from sddp_hmm.common.progress import Progress
 from sddp_hmm.common.runs import Run
+from sddp_hmm.engine.lp.batch import solve_variations
 from sddp_hmm.hydrology.fitting import Fit
 from sddp_hmm.policy.stored import load_core, save_core
 from sddp_hmm.study.inflow_model import describe_model, fit_case
@@ -30,7 +32,7 @@ def solve_case(case: Case, folder: Path, options: Options, resume: bool) -> None
         seconds = {"fit": time.perf_counter() - began}
         trained = train_policy(case, fit.model, options, run=run)
         began = time.perf_counter()
-        with options.progress.status("Replaying the record"):
+        with options.progress.status(f"Replaying the record{compile_notice(solve_variations)}"):
             history = replay_record(trained.core, case.record, case.settings.inflows.year_start)
         seconds |= trained.seconds | {"replay": time.perf_counter() - began}
         run.warnings += [*case.warnings, *fit.warnings, *trained.warnings, *history.warnings()]
@@ -96,7 +98,7 @@ def simulate_policy(policy: Path, inflows: Path, folder: Path, overrides: Iterab
     core = load_core(policy)
     read = read_inflows(inflows, core.about["reading"], core.basin, core.units, overrides)
     with Run(folder, "simulate", inputs=[policy, *read.files], warnings=read.warnings) as run:
-        with progress.status("Replaying the record"):
+        with progress.status(f"Replaying the record{compile_notice(solve_variations)}"):
             history = replay_record(core, read.record, core.about["year_start"])
         run.warnings += history.warnings()
         summary = {"name": core.basin.name, "currency": core.units.currency, "replay": history.summary()}

@@ -9,6 +9,7 @@ import numpy as np
 from sddp_hmm.basin.case import Case
 from sddp_hmm.basin.planes import Linearisation, OperatingRange, first_guess, linearise
 from sddp_hmm.common.archive import rebuilding
+from sddp_hmm.common.compiled import compile_notice
 from sddp_hmm.common.progress import Progress
 from sddp_hmm.common.record import Record
 from sddp_hmm.common.runs import Run
@@ -23,7 +24,8 @@ from sddp_hmm.engine import (
     TimeLimit,
     Training,
 )
-from sddp_hmm.engine.lp.solver import Method, prepare
+from sddp_hmm.engine.lp.batch import solve_batch
+from sddp_hmm.engine.lp.solver import Method
 from sddp_hmm.engine.model import restore, snapshot
 from sddp_hmm.engine.stopping import StoppingRule
 from sddp_hmm.hydrology.model import InflowModel
@@ -69,8 +71,8 @@ def train_policy(
     solve, began = case.settings.solve, time.perf_counter()
     horizon = None if solve.horizon == "steady" else solve.horizon
     formulation = Formulation(case.basin, inflows, int(case.record.seasons[0]), horizon, solve.discount_rate)
-    prepare(options.progress)
-    with warnings.catch_warnings(record=True) as caught, options.progress.status("Building the stages"):
+    status = options.progress.status(f"Building the stages{compile_notice(solve_batch)}")
+    with warnings.catch_warnings(record=True) as caught, status:
         warnings.simplefilter("always", ScalingWarning)
         lines = _fit_lines(case, formulation, options)
         caught.clear()
@@ -166,6 +168,7 @@ def _core(case: Case, formulation: Formulation, model: Model, training: Training
         "assumptions": case.settings.assumptions,
         "year_start": case.settings.inflows.year_start,
         "solve": case.settings.solve.model_dump(mode="json"),
+        "artificial_costs": formulation.artificial,  # so that a later release can build the steps again
         "bound": training.bound,
         "iterations": len(training.log),
         "stop_reason": training.stop_reason,

@@ -79,6 +79,15 @@ def test_noise_may_stand_anywhere(where, optimum, lp):
     assert model.deterministic_equivalent() == pytest.approx(optimum)
 
 
+def test_a_coefficient_that_is_zero_in_the_first_outcome_is_kept():
+    def change(m, stage):
+        m.profit.set_value(m.inflow * m.sold)
+        m.cap = pyo.Constraint(expr=m.inflow * (m.sold + 1) <= 8)
+        stage.noise(m.inflow, [0, 2])
+
+    assert train(one_stage(change), 1).bound == pytest.approx(0.5 * 2 * 3)
+
+
 def autoregressive(outside):
     """Inflow with lag one, either as the engine's autoregression or as one more state inside the LP."""
 

@@ -1,5 +1,7 @@
 """HiGHS, the solver of record: for large stages, whole-horizon LPs and what the batch solver cannot prove."""
 
+from typing import Any
+
 import highspy
 import numpy as np
 
@@ -17,9 +19,9 @@ def checked(status: highspy.HighsStatus) -> None:
         raise RuntimeError("HiGHS refused the LP: it holds a number that is not finite or is beyond 1e15")
 
 
-def load(program: Program) -> highspy.Highs:
+def load(program: Program) -> Any:
     """A silent, single-threaded HiGHS that holds a program's columns and rows."""
-    highs = highspy.Highs()
+    highs: Any = highspy.Highs()  # its type stubs lag behind it
     options = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9, "small_matrix_value": 1e-12}
     for name, value in {"output_flag": False, "parallel": "off", **options}.items():
         checked(highs.setOptionValue(name, value))

@@ -8,7 +8,7 @@ from sddp_hmm.engine.lp.program import Cuts, Program
 from sddp_hmm.engine.lp.tableau import FAR, Tableau, load_cut, move_nonbasic, pivot, value_of
 
 PRIMAL_TOLERANCE = 1e-9
-DUAL_TOLERANCE = 1e-10
+DUAL_TOLERANCE = 2e-9
 SMALLEST_PIVOT = 1e-9
 
 
@@ -60,8 +60,10 @@ def _list_candidates(tableau: Tableau, program: Program, row: int, sign: float) 
         count += np.uint64(size > SMALLEST_PIVOT)
     for c in range(count):
         j = tableau.candidate[c]
-        tableau.ratio[c] = max(tableau.reduced_cost[j] * tableau.direction[j], 0.0) / tableau.pivot_size[c]
-    return np.int64(count)
+        room, per_pivot = tableau.reduced_cost[j] * tableau.direction[j], 1.0 / tableau.pivot_size[c]
+        tableau.ratio[c] = max(room, 0.0) * per_pivot
+        tableau.reach[c] = max(room + DUAL_TOLERANCE, 0.0) * per_pivot
+    return np.int64(count)  # type: ignore[return-value]
 
 
 @kernel
@@ -69,7 +71,7 @@ def _entering_column(tableau: Tableau, count: int, violation: float) -> int:
     """The bound-flipping ratio test: pass each breakpoint whose whole range cannot mend the row."""
     while count > 0:
         c = _next_breakpoint(tableau, count)
-        column = np.int64(tableau.candidate[c])
+        column = tableau.candidate[c] + 0  # signed from here on
         variable = tableau.nonbasic[column]
         other_bound = tableau.upper[variable] if tableau.direction[column] > 0 else tableau.lower[variable]
         value = tableau.nonbasic_value[column]
@@ -80,23 +82,22 @@ def _entering_column(tableau: Tableau, count: int, violation: float) -> int:
         tableau.direction[column] = -tableau.direction[column]
         count -= 1
         tableau.candidate[c], tableau.pivot_size[c] = tableau.candidate[count], tableau.pivot_size[count]
-        tableau.ratio[c] = tableau.ratio[count]
+        tableau.ratio[c], tableau.reach[c] = tableau.ratio[count], tableau.reach[count]
     return -1
 
 
 @kernel
 def _next_breakpoint(tableau: Tableau, count: int) -> int:
-    """The least ratio; among those that tie within tolerance, the largest pivot (Harris, 1973)."""
+    """The largest pivot among the ratios within every candidate's reach (Harris, 1973). Small ones ruin a tableau."""
     ratio, size = tableau.ratio, tableau.pivot_size
-    least = 0
-    for c in range(1, count):
-        if ratio[c] < ratio[least]:
-            least = c
-    limit = ratio[least] + DUAL_TOLERANCE / max(size[least], 1.0)
+    limit = np.inf
     for c in range(count):
-        if ratio[c] <= limit and size[c] > size[least]:
-            least = c
-    return least
+        limit = min(limit, tableau.reach[c])
+    chosen, largest = 0, 0.0
+    for c in range(count):
+        if ratio[c] <= limit and size[c] > largest:
+            chosen, largest = c, size[c]
+    return chosen
 
 
 @kernel

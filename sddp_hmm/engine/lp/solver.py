@@ -5,8 +5,6 @@ from typing import Literal
 import numpy as np
 
 from sddp_hmm.common.arrays import Ints
-from sddp_hmm.common.compiled import is_uncompiled
-from sddp_hmm.common.progress import Progress
 from sddp_hmm.engine.lp.batch import solve_batch, solve_variations
 from sddp_hmm.engine.lp.program import (
     ACCEPTED,
@@ -29,12 +27,6 @@ def uses_batch(program: Program, method: Method) -> bool:
     """Chosen by size and never by timing, so that a seed gives one result."""
     entries = (len(program.row_lower) + len(program.states)) * len(program.cost)
     return method == "batch" or (method == "auto" and entries <= LARGEST_TABLEAU)
-
-
-def prepare(progress: Progress) -> None:
-    """Say so if the batch solver has yet to be compiled on this machine."""
-    if is_uncompiled(solve_batch):
-        progress.note("Compiling the LP solver. This takes some seconds, and happens only once.")
 
 
 def solve(program: Program, cuts: Cuts, batch: Batch, method: Method, detailed: bool = False) -> Solutions:
@@ -70,7 +62,7 @@ def solve_each(program: Program, cuts: Cuts, variations: Variations) -> Solution
     else:
         solutions.status[:] = UNPROVEN
     if solutions.status.max() == UNPROVEN:
-        for b in np.flatnonzero(solutions.status == UNPROVEN):
+        for b in np.flatnonzero(solutions.status == UNPROVEN).tolist():
             _solve_variation_with_highs(program, cuts, variations, b, solutions)
     return solutions
 

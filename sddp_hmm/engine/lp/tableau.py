@@ -41,6 +41,7 @@ class Tableau(NamedTuple):
     candidate: Indices
     pivot_size: Floats
     ratio: Floats
+    reach: Floats  # the ratio at which a reduced cost passes its tolerance
     primal: Floats
     dual: Floats
     residual: Floats
@@ -70,6 +71,7 @@ def new_tableau(program: Program, cuts: Cuts) -> Tableau:
         np.empty(count),
         np.empty(width),
         np.empty(width + 1, np.uint32),
+        np.empty(width + 1),
         np.empty(width + 1),
         np.empty(width + 1),
         np.empty(width + height),

@@ -1,0 +1,22 @@
+from tests.launch import launch
+
+INNER = "from sddp_hmm.common.compiled import kernel\n\n@kernel\ndef inner():\n    return {}\n"
+OUTER = """
+from inner import inner
+from sddp_hmm.common.compiled import compile_notice, entry
+
+@entry
+def outer():
+    return inner()
+
+print(bool(compile_notice(outer)), outer())
+"""
+
+
+def test_the_cache_is_renewed_when_an_imported_kernel_changes(tmp_path):
+    (tmp_path / "outer.py").write_text(OUTER)
+    printed = []
+    for value in (1, 1, 20):
+        (tmp_path / "inner.py").write_text(INNER.format(value))
+        printed.append(launch("-B", tmp_path / "outer.py").stdout.strip())
+    assert printed == ["True 1", "False 1", "True 20"]
