@@ -8,7 +8,7 @@ from sddp_hmm.basin.river import River
 from sddp_hmm.common.arrays import Floats
 from sddp_hmm.common.compiled import entry, kernel
 
-ROUNDING = 1e-9  # of the water that passes a node
+ROUNDING = 1e-11  # of the water at a node: a spill or a loss below this is none
 
 
 class Flows(NamedTuple):
@@ -59,6 +59,9 @@ def settle(
         for n in range(shape[1]):
             _store(river, season, n, before[b, n], arriving[b, n], flows, b)
             _generate(river, season, n, 0.5 * (before[b, n] + flows.storage[b, n]), flows, b)
+            for volumes in (flows.spill, flows.unmet_loss):
+                if volumes[b, n] <= ROUNDING * (before[b, n] + abs(arriving[b, n]) + 1e-3):
+                    volumes[b, n] = 0.0
             for d in range(river.demand_start[n], river.demand_start[n + 1]):
                 flows.returned[b, n] += river.return_fraction[d] * flows.withdrawn[b, d]
             if river.downstream[n] >= 0:
@@ -85,8 +88,7 @@ def _store(river: River, season: int, n: int, before: float, arriving: float, fl
         flows.spill[b, n] += over_high
     elif over_low <= 0:
         after = low
-        unmet = _hold_back(river, n, -over_low, withdrawn, flows, b)
-        flows.unmet_loss[b, n] = unmet if unmet > ROUNDING * (before + abs(arriving) + 1e-3) else 0.0
+        flows.unmet_loss[b, n] = _hold_back(river, n, -over_low, withdrawn, flows, b)
     else:
         after = low
         for _ in range(100):  # false position, on a function that is all but straight

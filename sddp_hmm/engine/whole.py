@@ -1,5 +1,7 @@
 """Many stages joined into one LP for HiGHS."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -13,6 +15,7 @@ class WholeProgram:
 
     def __init__(self) -> None:
         self.width = self.height = 0
+        self.basis: Any = None  # of the last answer
         self._columns: list[tuple[Floats, Floats]] = []
         self._rows: list[tuple[Floats, Floats]] = [(np.empty(0), np.empty(0))]
         self._entries: list[tuple[Ints, Ints, Floats]] = [(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))]
@@ -43,8 +46,8 @@ class WholeProgram:
         )
         return own
 
-    def solve(self, cost: Floats) -> Floats:
-        """The columns' values at the least `cost`. Raises NoOptimum."""
+    def solve(self, cost: Floats, basis: Any = None) -> Floats:
+        """The columns' values at the least `cost`, from the `basis` of a like program if given. Raises NoOptimum."""
         lower, upper = map(np.concatenate, zip(*self._columns, strict=True))
         row_lower, row_upper = map(np.concatenate, zip(*self._rows, strict=True))
         rows, columns, values = map(np.concatenate, zip(*self._entries, strict=True))
@@ -54,6 +57,10 @@ class WholeProgram:
         link = sparse_rows(none, none, np.empty(0), self.height)
         program = LinearProgram(cost, lower, upper, row_lower, row_upper, matrix, link, none).scaled()
         solver = highs.load(program)
+        if basis is not None:
+            highs.checked(solver.setBasis(basis))
+            solver.setOptionValue("simplex_dual_edge_weight_strategy", 1)  # Devex, whose weights cost nothing to start
         if highs.run(solver) != highs.Status.kOptimal:
             raise NoOptimum(highs.verdict(solver), 0)
+        self.basis = solver.getBasis()
         return np.clip(np.array(solver.getSolution().col_value) * program.column_scale, lower, upper)

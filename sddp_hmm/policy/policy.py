@@ -56,9 +56,29 @@ class Policy:
         return self._core.basin.periods
 
     @property
+    def year_start(self) -> int:
+        """The month that opens the case's year."""
+        return self._core.about["year_start"]
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        """Those that the case states."""
+        return tuple(self._core.about["assumptions"])
+
+    @property
+    def prices(self) -> Floats:
+        """Currency per MWh in each step of the year, January first."""
+        return self._core.basin.price.copy()
+
+    @property
     def nodes(self) -> tuple[str, ...]:
         """Upstream first."""
         return self._core.node_names
+
+    @property
+    def downstream(self) -> dict[str, str | None]:
+        """By node, the one that it flows to; None at an outlet."""
+        return {node.name: node.to for node in self._core.basin.nodes}
 
     @property
     def reservoirs(self) -> tuple[str, ...]:

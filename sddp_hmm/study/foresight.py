@@ -16,8 +16,7 @@ from sddp_hmm.basin.physics import Flows, settle
 from sddp_hmm.basin.river import has_planes, lay_out
 from sddp_hmm.basin.worth import artificial_costs
 from sddp_hmm.common.arrays import Floats, Ints
-from sddp_hmm.engine.lp import highs
-from sddp_hmm.engine.lp.program import LinearProgram, entry_rows, sparse_rows
+from sddp_hmm.engine.lp.program import LinearProgram, NoOptimum, entry_rows
 from sddp_hmm.engine.whole import WholeProgram
 from sddp_hmm.policy.steps import Plan, compile_steps
 from sddp_hmm.policy.tangents import Reference
@@ -26,7 +25,6 @@ MOST_PASSES = 25
 SETTLED = 5e-6  # of the earnings: a pass that moves them less is the last
 DAMPING = (1.0, 0.6, 0.3, 0.1)  # shares of the way from the best trajectory to the LP's answer
 POOL_MARGIN = 1e-3  # of the storage, so that an error in evaporation does not stop the turbines
-LARGEST_COST = 1e5  # as HiGHS sees it. Scaled by the tie-breaks instead, real costs would defeat its simplex method
 
 
 def is_linear(basin: Basin) -> bool:
@@ -90,7 +88,7 @@ class Foresight:
         """
         mean = 0.5 * (np.vstack([self.initial, about.storage[:-1]]) + about.storage)
         running = (mean >= self.river.power_pool) | (first & np.isfinite(self.river.power_pool))
-        whole, columns, costs = _Restartable(), [], [np.zeros(len(self.stored))]
+        whole, columns, costs = WholeProgram(), [], [np.zeros(len(self.stored))]
         before = whole.add_columns(self.initial[self.stored], self.initial[self.stored])
         for t in range(len(self.seasons)):
             lp, shift = self._stage(t, mean[t], about.turbined[t])
@@ -102,7 +100,10 @@ class Foresight:
             costs.append(lp.cost)
         cost = np.concatenate(costs)
         cost[before] -= end_value[self.stored]
-        primal, self._basis = whole.solve_from(cost, self._basis)
+        try:
+            primal, self._basis = whole.solve(cost, self._basis), whole.basis
+        except NoOptimum as error:
+            raise RuntimeError(f"The LP of perfect foresight is {error.verdict}. Check the case's figures.") from None
         plans = [self.steps[season].plan(primal[None, own]) for season, own in zip(self.seasons, columns, strict=True)]
         return Plan(*map(np.concatenate, zip(*plans, strict=True)))
 
@@ -135,26 +136,6 @@ class Foresight:
             else:
                 taper, least = 0.0, min(pool * (1 + POOL_MARGIN), mean[node])
             whole.add_rows([least], [np.inf], np.zeros(3, np.int64), columns, np.array([0.5, 0.5, -taper]))
-
-
-class _Restartable(WholeProgram):
-    """Passes differ only in their numbers, so each starts from the last one's basis, at a fraction of the cost."""
-
-    def solve_from(self, cost: Floats, basis: Any) -> tuple[Floats, Any]:
-        rows, columns, values = map(np.concatenate, zip(*self._entries, strict=True))
-        order, none = np.argsort(rows, kind="stable"), np.empty(0, np.int64)
-        matrix = sparse_rows(rows[order], columns[order], values[order], self.height)
-        (lower, upper), sides = np.hstack(self._columns), np.hstack(self._rows)
-        link = sparse_rows(none, none, np.empty(0), self.height)
-        program = LinearProgram(cost, lower, upper, sides[0], sides[1], matrix, link, none).scaled()
-        solver = highs.load(program._replace(cost=program.cost / max(np.abs(program.cost).max() / LARGEST_COST, 1)))
-        if basis is not None:
-            highs.checked(solver.setBasis(basis))
-            solver.setOptionValue("simplex_dual_edge_weight_strategy", 1)  # Devex, whose weights cost nothing to start
-        if highs.run(solver) != highs.Status.kOptimal:
-            raise RuntimeError(f"The LP of perfect foresight is {highs.verdict(solver)}. Check the case's figures.")
-        primal = np.array(solver.getSolution().col_value) * program.column_scale
-        return np.clip(primal, lower, upper), solver.getBasis()
 
 
 def _between(flows: Flows, plan: Plan, share: float) -> Plan:

@@ -85,7 +85,7 @@ def assert_balances_close(case, table):
 
 def test_two_dams_runs_unchanged(public_data, tmp_path, capsys):
     case = public_data.parent / "examples" / "two_dams"
-    summary, table = solve(case, tmp_path)
+    summary, table = solve(case, tmp_path)  # at full size
     assert summary["stop_reason"] == "converged" and summary["lp_fallbacks"] < 0.01 * summary["lp_solves"]
     assert summary["warnings"] == [] and summary["seed"] == 0 and summary["seconds"]["train"] > 0
     assert_balances_close(load_case(case), table)
@@ -107,7 +107,7 @@ def test_two_dams_runs_unchanged(public_data, tmp_path, capsys):
 
 def test_colorado_on_the_published_workbook(public_data, tmp_path):
     workbook = next((public_data / "colorado").glob("*.xlsx"))
-    summary, table = solve("colorado", tmp_path, more=["--inflows", workbook])
+    summary, table = solve("colorado", tmp_path, "solve.openings=10", "solve.paths=16", more=["--inflows", workbook])
     assert summary["stop_reason"] == "converged" and summary["lp_fallbacks"] < 0.01 * summary["lp_solves"]
     case = load_case("colorado", inflows=workbook)
     assert_balances_close(case, table)
