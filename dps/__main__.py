@@ -14,16 +14,17 @@ if TYPE_CHECKING:
     from dps.study import Study
 
 app = cli.make_app("Manage the financial risk of hydropower with index contracts, a reserve fund and debt.")
+cli.add_version(app)
 
 Evaluations = Annotated[int | None, typer.Option(metavar="N", min=1, help="Policies to try for each seed.")]
 PolicyFile = Annotated[Path, typer.Option(metavar="FILE", help="A table of policies, such as a search's pareto.csv.")]
 
 
-def _load(case: str, overrides: list[str], progress: Progress) -> "Study":
+def _load(case: str, overrides: list[str], threads: int | None, progress: Progress) -> "Study":
     with progress.status("Preparing the drivers"):
         from dps.study import Study
 
-        return Study.load(case, overrides)
+        return Study.load(case, overrides, threads)
 
 
 @app.command()
@@ -31,17 +32,17 @@ def search(
     case: cli.Case,
     evaluations: Evaluations = None,
     out: cli.Out = None,
-    seed: cli.Seed = 1,
+    seed: cli.Seed = 0,
     threads: cli.Threads = None,
     quiet: cli.Quiet = False,
     resume: cli.Resume = False,
     overrides: cli.Set = None,
 ) -> None:
-    """Find the hedging and reserve policies that trade cash against risk, and choose one."""
+    """Find policies that trade cash against risk, and choose one."""
     from dps.commands import run_search
 
     progress, budget = Progress(quiet), [f"search.evaluations={evaluations}"] if evaluations else []
-    study = _load(case, [*(overrides or ()), *budget], progress)
+    study = _load(case, [*(overrides or ()), *budget], threads, progress)
     run_search(study, out or default_folder(case), seed, threads, progress, resume)
 
 
@@ -49,17 +50,17 @@ def search(
 def evaluate(
     case: cli.Case,
     policies: PolicyFile,
-    out: cli.Out = None,
-    seed: cli.Seed = 1,
+    out: cli.OutBelow = None,
+    seed: cli.Seed = 0,
     threads: cli.Threads = None,
     quiet: cli.Quiet = False,
     overrides: cli.Set = None,
 ) -> None:
-    """Score a file of policies, and choose one. Results go to out/<case name>/evaluate by default."""
+    """Score a file of policies, and choose one."""
     from dps.commands import run_evaluate
 
     progress = Progress(quiet)
-    study = _load(case, overrides or [], progress)
+    study = _load(case, overrides or [], threads, progress)
     run_evaluate(study, policies, out or default_folder(case) / "evaluate", seed, threads, progress)
 
 

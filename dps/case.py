@@ -145,14 +145,26 @@ class DpsCase(CaseSchema):
     record: dict[str, Any] = Field(default_factory=dict)
     """Read by `python -m dps contracts`."""
     contracts: dict[str, Any] = Field(default_factory=dict)
-    """Read by `python -m dps contracts`."""
+    """Read by `python -m dps contracts`. With a basin policy, its gauge and period are also the search's index."""
 
     @model_validator(mode="after")
     def _sample_fits(self) -> Self:
-        years = self.sample.realisations * self.finance.horizon
-        signals = len(self.drivers.table.observed) if self.drivers.table else 0
-        most = MAX_SIMULATED_YEARS // (1 + signals // 4)
-        if years > most:
-            cause = f"sample.realisations × finance.horizon is {years:,} years, and the limit is {most:,}"
+        if cause := self.oversized(len(self.drivers.table.observed) if self.drivers.table else 0):
             raise ValueError(cause, "Lower one of them.")
         return self
+
+    @model_validator(mode="after")
+    def _realisations_fit_records(self) -> Self:
+        basin, horizon, block = self.drivers.basin, self.finance.horizon, self.sample.block
+        if basin and self.sample.published:
+            raise ValueError("The published windows would straddle a basin's records", "Remove sample.published.")
+        if basin and basin.years < (needed := block if block and block < horizon else horizon + 1):
+            cause = f"A realisation needs {needed} consecutive years, and each record has {basin.years}"
+            raise ValueError(cause, "Raise drivers.basin.years, or shorten finance.horizon.")
+        return self
+
+    def oversized(self, observed: int) -> str:
+        """Why the sample is too large with so many observed inputs; empty if it is not."""
+        years, most = self.sample.realisations * self.finance.horizon, MAX_SIMULATED_YEARS // (1 + observed // 4)
+        cause = f"sample.realisations × finance.horizon is {years:,} years, and the limit is {most:,}"
+        return cause if years > most else ""

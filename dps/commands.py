@@ -26,6 +26,7 @@ def run_search(study: Study, folder: Path, seed: int, threads: int | None, progr
         remedy = "Search without it, then give it to `python -m dps evaluate` with pareto.csv."
         raise InputError(study.file.problem("choose.row", "A row cannot be chosen before the search", remedy))
     settings = study.case.model_dump(exclude={"name", "choose", "record", "contracts"})
+    settings |= {"index": study.drivers.terms["index"]} if study.case.drivers.basin else {}  # [contracts] chooses it
     inputs = [study.file.path, *study.drivers.files]
     run = Run(folder, "search", seed=seed, inputs=inputs, settings=settings, resume=resume, warnings=study.warnings)
     with run, Workers(threads) as workers:
@@ -119,5 +120,4 @@ def _publish(
     table = page.choice_table(findings)
     cli.say(findings.study.file.title, findings.study.drivers.origin, "", " ".join(page.answer(findings)))
     cli.say_table(table.header, table.rows)
-    cli.say_warnings(run.warnings)
-    cli.say_results(run.folder)
+    cli.say_results(run.folder, run.warnings)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from dps.case import DpsCase
-from dps.drivers.record import Drivers
+from dps.drivers.record import PRICE, Drivers
 from dps.drivers.sample import Sample, draw, published_starts, windows
 from dps.drivers.sources import load_drivers
 from dps.finance import OBJECTIVES, SCORES, Books
@@ -38,14 +38,18 @@ class Study:
     epsilons: Floats
 
     @classmethod
-    def load(cls, case: str | Path, overrides: Iterable[str] = ()) -> "Study":
-        """Read a case file, its folder or a bundled name, with `dotted.key=value` overrides."""
+    def load(cls, case: str | Path, overrides: Iterable[str] = (), threads: int | None = None) -> "Study":
+        """Read a case file, its folder or a bundled name, with `dotted.key=value` overrides.
+
+        `threads` are for simulating a basin policy.
+        """
         file = open_case(case, "dps", overrides)
         if "drivers" not in file.data and {"record", "contracts"} & file.data.keys():
             remedy = f"Run `python -m dps contracts {case}`, or add [drivers] and [finance]."
             raise InputError(Problem("This case describes contracts only", remedy, file.path))
         settings = file.validate(DpsCase)
-        drivers = load_drivers(file, settings.drivers, settings.hedge, settings.units)
+        drivers = load_drivers(file, settings.drivers, settings.hedge, settings.units, threads)
+        settings = settings.model_copy(update={"units": settings.units.model_copy(update=drivers.labels)})
         refuse(_mismatches(file, settings, drivers))
         # Defaults are multiples of revenue's spread, which makes a case independent of its currency.
         spread = float(drivers.revenue.std() if np.ptp(drivers.revenue) else abs(drivers.revenue[0]) / 10 or 1)
@@ -84,9 +88,9 @@ class Study:
             )
         return warnings
 
-    def sample(self, seed: int | None = 1) -> Sample:
+    def sample(self, seed: int | None = 0) -> Sample:
         """The fresh sample of a seed, or with None the search's own."""
-        number = 0 if seed is None else seed or 2**30  # seed 1 is the published re-evaluation
+        number = 0 if seed is None else seed + 1  # seed 0 is the published re-evaluation
         count, horizon, years = self.case.sample.realisations, self.case.finance.horizon, len(self.drivers)
         if self.case.sample.published:
             return windows(self.drivers, published_starts(years, count, horizon, number + 1), horizon)
@@ -96,7 +100,7 @@ class Study:
     def simulator(self, sample: Sample) -> Simulator:
         return (TiledSimulator if self.case.sample.simulator == "tiled" else ReferenceSimulator)(sample, self.books)
 
-    def evaluate(self, policies: Policies, seed: int | None = 1, threads: int | None = None) -> Floats:
+    def evaluate(self, policies: Policies, seed: int | None = 0, threads: int | None = None) -> Floats:
         """[policy, score]: J_cash, J_debt, J_hedge, J_fund and violation, on `sample(seed)`."""
         with Workers(threads) as workers:
             return score(self.simulator(self.sample(seed)), policies, workers)
@@ -118,6 +122,8 @@ def _mismatches(file: CaseFile, case: DpsCase, drivers: Drivers) -> Iterator[Pro
         yield file.problem(
             ("scales", "signals", name), "The drivers have no such input", suggest(name, drivers.signals)
         )
+    if cause := case.oversized(len(drivers.signals.keys() - {PRICE})):
+        yield file.problem("sample.realisations", cause, "Lower one of them.")
     needed = min(case.sample.block or case.finance.horizon, case.finance.horizon) + 2 * case.sample.published
     if len(drivers) < needed:
         cause = f"A realisation needs {needed} consecutive years, and the drivers have {len(drivers)}"

@@ -5,14 +5,14 @@ from sddp_hmm.common import cli
 
 def contracts(
     case: cli.Case,
-    out: cli.Out = None,
+    out: cli.OutBelow = None,
     seed: cli.Seed = 0,
     threads: cli.Threads = None,
     quiet: cli.Quiet = False,
     overrides: cli.Set = None,
 ) -> None:
-    """Choose a flow index, then design, price and judge contracts on it."""
-    from dps.contracts.case import validate_case
+    """Design, price and judge contracts on a flow index."""
+    from dps.contracts.case import BasinCase, validate_case
     from dps.contracts.record import read_history
     from dps.contracts.results import deliver
     from sddp_hmm.common.casefile import open_case
@@ -21,9 +21,17 @@ def contracts(
 
     file = open_case(case, "dps", overrides or ())
     settings = validate_case(file)
-    history = read_history(file, settings.record)
-    inputs = [file.path, *settings.record.paths(file)]
-    # A case that is also searched keeps the search's report in its own folder.
-    folder = out or default_folder(case) / ("contracts" if "drivers" in file.data else "")
-    with Run(folder, "contracts", seed=seed, inputs=inputs) as run:
-        deliver(file, history, settings.contracts, run, Progress(quiet), threads)
+    progress = Progress(quiet)
+    if isinstance(settings, BasinCase):
+        from dps.chain.simulation import simulate_basin
+        from dps.drivers.reading import Log
+
+        log = Log(file)
+        with progress.status("Simulating the basin"):
+            history = simulate_basin(settings.drivers, settings.units, log, threads).history
+        inputs = [file.path, *log.files]
+    else:
+        history = read_history(file, settings.record)
+        inputs = [file.path, *settings.record.paths(file)]
+    with Run(out or default_folder(case) / "contracts", "contracts", seed=seed, inputs=inputs) as run:
+        deliver(file, history, settings.contracts, run, progress, threads)

@@ -63,6 +63,7 @@ def payouts(study: Study) -> Chart:
 def years(study: Study) -> Chart:
     table = study.tables["years"].head(_MOST_YEARS)
     caption = f"The first {_MOST_YEARS} years." if len(study.sample) > _MOST_YEARS else ""
+    caption += " A gap is the warm-up between two records." * bool(study.history.warm_up)
     axes = Axis("Year", None), Axis("Revenue", study.history.currency, from_zero=True)
     chart = Chart("Revenue year by year", *axes, caption).bars(
         table["year"], table["revenue"], TITLES["none"], "#C4CAD1"

@@ -42,6 +42,14 @@ def answer(study: Study) -> list[str]:
         f"It takes the lowest revenue from {money(bare['floor'])} to {money(cover['floor'])}, and the mean of the "
         f"worst {100 * study.terms.tail:g}% of years from {money(bare['cvar'])} to {money(cover['cvar'])}.",
     ]
+    if len(priced := study.signing("regime").dropna(subset="premium")) > 1:
+        own = ", ".join(f"{money(row.premium)} if {row.state}" for row in priced.itertuples())
+        worst = priced.iloc[priced["error"].abs().to_numpy().argmax()]
+        sentences.append(
+            f"Priced on the likeliest regime at signing, the premium is {own}: the single premium is up to "
+            f"{money(abs(worst['error']))} too {'high' if worst['error'] > 0 else 'low'}. At those premiums, the "
+            f"mean of the worst {100 * study.terms.tail:g}% of years is {money(worst['cvar_all_years'])}."
+        )
     if "floor" in study.contracts and (best := study.figures("floor"))["premium"]:
         sentences.append(
             f"The cheapest insurance for a floor of {money(best['floor'])} costs {money(best['loading'])} net, with a "
@@ -140,7 +148,7 @@ def assumptions(study: Study) -> list[str]:
     slopes = {"average": "mean revenue over the mean index", "regression": "that of revenue regressed on the index"}
     blocks = "single years" if study.block == 1 else f"blocks of {study.block} years, since wet and dry years cluster"
     return [
-        *study.history.remarks,
+        *filter(None, (study.history.origin, *study.history.remarks)),
         "The years of the record are equally likely and stand for the future. Contracts are designed, priced and "
         "judged on the same years, which flatters them, and above all one fitted to a floor.",
         f"Premiums use the Wang transform with gamma = {terms.gamma:g} and {form}. They are estimates, not quotes, "
@@ -166,5 +174,8 @@ def summary(study: Study) -> dict[str, Any]:
         "pricing": {"gamma": study.terms.gamma, "form": study.terms.form},
         "tail": study.terms.tail,
         "contracts": {name: study.figures(name) for name in ("none", *study.contracts)},
+        "signing": {
+            kind: rows.to_dict("records") for kind in ("regime", "storage") if len(rows := study.signing(kind))
+        },
         "assumptions": assumptions(study),
     }

@@ -16,7 +16,9 @@ class History:
 
     `flows` has a column per gauge, by week, month or year. They are mean rates or, with `volumes`, totals per step.
     `revenue` [step] is earned in the step. `storage` [step] and `beliefs` [step, regime] stand at its end, and must
-    use nothing later. `remarks` are for the report's assumptions; say there if the record is synthetic.
+    use nothing later. `origin` heads the results, and says if they are simulated; `remarks` are for the assumptions.
+    The steps may be several `records` of equal length laid end to end. Each then opens with `warm_up` steps, which
+    belong to no period but may be known at signing.
     """
 
     flows: Record
@@ -31,6 +33,9 @@ class History:
     regimes: tuple[str, ...] = ()
     remarks: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    origin: str = ""
+    records: int = 1
+    warm_up: int = 0
 
     def __post_init__(self) -> None:
         if any(
@@ -41,6 +46,10 @@ class History:
             raise ValueError("revenue, storage and beliefs need one row for each step of the flows")
         if self.beliefs is not None and self.beliefs.shape[1:] != (len(self.regimes),):
             raise ValueError("beliefs need one column for each name in regimes")
+
+    def age(self, steps: Ints) -> Ints:
+        """How many steps of its own record come before each."""
+        return steps % max(len(self.flows) // self.records, 1)
 
     @property
     def step(self) -> str:
@@ -78,14 +87,15 @@ def calendar_periods(seasons: Mapping[str, tuple[int, int]], year_start: int, st
 class Sample:
     """One period's index at one gauge, and its revenue, in each year that has both; all [year].
 
-    A period is named for the calendar year in which it ends. `starts` are its first steps in the history, and
-    `skipped` the years lost to gaps.
+    A period is named for the calendar year in which it ends. `starts` are its first steps in the history,
+    `ages` the steps of the same record before those, and `skipped` the years lost to gaps.
     """
 
     gauge: str
     period: Period
     years: Ints
     starts: Ints
+    ages: Ints
     index: Floats
     revenue: Floats
     skipped: Ints
@@ -94,10 +104,9 @@ class Sample:
         return len(self.years)
 
     def at_signing(self, series: Floats, lead: int) -> Floats:
-        """The last row of a series that is known `lead` steps before each period opens; NaN before the record."""
-        known = self.starts - lead - 1
-        rows = series[np.maximum(known, 0)].astype(float)
-        rows[known < 0] = np.nan
+        """The last row of a series that is known `lead` steps before each period opens; NaN before its record."""
+        rows = series[np.maximum(self.starts - lead - 1, 0)].astype(float)
+        rows[self.ages <= lead] = np.nan
         return rows
 
 
@@ -105,10 +114,13 @@ def gather(history: History, gauge: str, period: Period) -> Sample:
     record = history.flows
     first, days = period.span(record.periods)
     starts = np.arange((first - record.start) % record.periods, len(record) - len(days) + 1, record.periods)
+    ages = history.age(starts)
+    starts = starts[(ages >= history.warm_up) & (history.age(starts + len(days) - 1) >= ages)]
     steps = starts[:, None] + np.arange(len(days))
     flows = record.values[:, record.names.index(gauge)][steps]
     index = flows.sum(axis=1) if history.volumes else (flows * days).sum(axis=1) / days.sum()
     revenue = history.revenue[steps].sum(axis=1)
     years = (record.start + steps[:, -1]) // record.periods
     whole = np.isfinite(index) & np.isfinite(revenue)
-    return Sample(gauge, period, years[whole], starts[whole], index[whole], revenue[whole], years[~whole])
+    starts = starts[whole]
+    return Sample(gauge, period, years[whole], starts, history.age(starts), index[whole], revenue[whole], years[~whole])

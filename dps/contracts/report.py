@@ -67,7 +67,7 @@ def build_report(study: Study, title: str, warnings: Iterable[str]) -> Report:
         ("Lowest revenue with it", amount(cover["floor"], currency)),
         ("Lowest without it", amount(study.figures("none")["floor"], currency)),
     ]
-    subtitle = f"Index contracts on the {findings.index_name(study)}"
+    subtitle = f"Index contracts on the {findings.index_name(study)}. {study.history.origin}".rstrip(" .")
     return Report(title, findings.answer(study), sections, warnings, findings.assumptions(study), headline, subtitle)
 
 

@@ -1,13 +1,13 @@
 """Run a contract study into an output folder, and print its summary."""
 
 from dps.contracts import findings
+from dps.contracts.case import placed_in
 from dps.contracts.history import History
 from dps.contracts.report import build_report, overview
 from dps.contracts.study import study_contracts
 from dps.contracts.terms import Terms
 from sddp_hmm.common import cli
 from sddp_hmm.common.casefile import CaseFile
-from sddp_hmm.common.errors import InputError
 from sddp_hmm.common.progress import Progress
 from sddp_hmm.common.runs import Run
 from sddp_hmm.common.workers import Workers
@@ -15,16 +15,13 @@ from sddp_hmm.common.workers import Workers
 
 def deliver(case: CaseFile, history: History, terms: Terms, run: Run, progress: Progress, threads: int | None) -> None:
     with progress.status("Pricing the contracts"), Workers(threads) as workers:
-        try:
+        with placed_in(case):
             study = study_contracts(history, terms, run.seed or 0, workers)
-        except InputError as error:  # the study knows the keys, and the case knows their lines
-            raise InputError(*(case.problem(p.place, p.cause, p.remedy) for p in error.problems)) from None
         run.warnings += findings.warnings(study)
         files = {f"{name}.csv": table for name, table in study.tables.items()}
         report = build_report(study, case.title, run.warnings)
         run.publish({"name": case.title, **findings.summary(study)}, files | {"report.html": report.write})
-    cli.say(case.title, "", " ".join(findings.answer(study)))
+    cli.say(case.title, *filter(None, [history.origin]), "", " ".join(findings.answer(study)))
     table = overview(study)
     cli.say_table(table.header, table.rows, table.title)
-    cli.say_warnings(run.warnings)
-    cli.say_results(run.folder)
+    cli.say_results(run.folder, run.warnings)

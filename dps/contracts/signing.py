@@ -9,7 +9,7 @@ import numpy as np
 from dps.contracts.history import History, Sample
 from dps.contracts.index import varies
 from dps.contracts.payouts import Contract
-from dps.contracts.pricing import price
+from dps.contracts.pricing import Form, price
 from dps.contracts.protection import low_tail
 from dps.contracts.terms import Terms
 from sddp_hmm.common.arrays import Floats, Ints
@@ -38,14 +38,17 @@ def states_at_signing(history: History, sample: Sample, lead: int) -> list[State
     found = []
     if history.beliefs is not None and len(history.regimes) > 1:
         for steps in sorted({lead, *(round(months * history.flows.periods / 12) for months in _LEAD_MONTHS)}):
-            beliefs = sample.at_signing(history.beliefs, steps)
-            likeliest = np.where(np.isfinite(beliefs).all(axis=1), beliefs.argmax(axis=1), -1)
-            found.append(States("regime", steps, history.regimes, likeliest))
+            found.append(likeliest_regimes(history.regimes, sample.at_signing(history.beliefs, steps), steps))
     if history.storage is not None:
         storage = sample.at_signing(history.storage, lead)
         if varies(storage[np.isfinite(storage)]):
             found.append(States("storage", lead, *_thirds(storage, history.storage_unit)))
     return [states for states in found if states.groups()]
+
+
+def likeliest_regimes(names: tuple[str, ...], beliefs: Floats, lead: int) -> States:
+    """From the `beliefs` [year, regime] held at signing."""
+    return States("regime", lead, names, np.where(np.isfinite(beliefs).all(axis=1), beliefs.argmax(axis=1), -1))
 
 
 def _thirds(storage: Floats, unit: str) -> tuple[tuple[str, ...], Ints]:
@@ -70,12 +73,12 @@ def foresight(states: States, index: Floats) -> tuple[float, float]:
     return float(share), float(fdtrc(len(groups) - 1, spare, ratio))
 
 
-def conditional_premiums(states: States, contract: Contract, index: Floats, terms: Terms) -> Floats:
+def conditional_premiums(states: States, contract: Contract, index: Floats, gamma: float, form: Form) -> Floats:
     """[year] the premium of the year's state. Where that is unknown or too rare to price, the single premium."""
-    premiums = np.full(len(index), price(contract, index, terms.gamma, terms.form).premium)
+    premiums = np.full(len(index), price(contract, index, gamma, form).premium)
     for _, years in states.groups():
         if len(years) >= FEWEST_YEARS:
-            premiums[years] = price(contract, index[years], terms.gamma, terms.form).premium
+            premiums[years] = price(contract, index[years], gamma, form).premium
     return premiums
 
 
@@ -86,7 +89,8 @@ def signing_rows(known: Sequence[States], sample: Sample, contracts: dict[str, C
         single, payout = price(contract, sample.index, terms.gamma, terms.form).premium, contract.payout(sample.index)
         for states in known:
             explained, p_value = foresight(states, sample.index)
-            premiums = conditional_premiums(states, contract, sample.index, terms)
+            premiums = conditional_premiums(states, contract, sample.index, terms.gamma, terms.form)
+            overall = float(low_tail(sample.revenue + payout - premiums, terms.tail)[1])
             for state, years in states.groups():
                 own = premiums[years[0]] if len(years) >= FEWEST_YEARS else math.nan
                 bare = low_tail(sample.revenue[years], terms.tail)[1]
@@ -109,6 +113,7 @@ def signing_rows(known: Sequence[States], sample: Sample, contracts: dict[str, C
                         "cvar_uninsured": float(bare),
                         "cvar_single_premium": float(covered - single),
                         "cvar_own_premium": float(covered - own),
+                        "cvar_all_years": overall,
                     }
                 )
     return rows

@@ -49,7 +49,7 @@ class Study:
 
     def signing(self, kind: str) -> pd.DataFrame:
         """The insurance in each state of "regime" or "storage" at the chosen lead; empty if that is not known."""
-        rows = self.tables.get("signing", pd.DataFrame(columns=["contract", "known", "lead"]))
+        rows = self.tables.get("signing", pd.DataFrame(columns=["contract", "known", "lead", "premium"]))
         return rows[(rows["contract"] == "insurance") & (rows["known"] == kind) & (rows["lead"] == self.lead)]
 
 
@@ -60,9 +60,10 @@ def study_contracts(
     terms = terms or Terms()
     periods = calendar_periods(terms.seasons, history.year_start, history.step)
     candidates = [gather(history, gauge, period) for gauge in history.flows.names for period in periods]
-    sample = _choose(candidates, _find_period(periods, terms.period), terms.gauge)
+    sample = choose_index(history, terms)
     _check(sample, terms)
     peers = [other for other in candidates if (other.gauge, other.period.scale) == (sample.gauge, sample.period.scale)]
+    peers = [sample if peer.period == sample.period else peer for peer in peers]
     persistence = memory(history, sample.gauge)
     lead = persistence.lead if terms.lead is None else terms.lead
     contracts = offers(sample, terms)
@@ -86,6 +87,12 @@ def study_contracts(
     return Study(history, terms, sample, peers, persistence, lead, block, contracts, frames)
 
 
+def choose_index(history: History, terms: Terms) -> Sample:
+    """The period of the terms at their gauge, or else at the gauge that follows its revenue best."""
+    period = _find_period(calendar_periods(terms.seasons, history.year_start, history.step), terms.period)
+    return _choose({gauge: gather(history, gauge, period) for gauge in history.flows.names}, terms.gauge)
+
+
 def _find_period(periods: list[Period], name: str) -> Period:
     for period in periods:
         if period.name.casefold() == name.strip().casefold():
@@ -94,8 +101,7 @@ def _find_period(periods: list[Period], name: str) -> Period:
     raise InputError(Problem(f'The record has no period "{name}"', remedy, place="contracts.period"))
 
 
-def _choose(candidates: list[Sample], period: Period, gauge: str | None) -> Sample:
-    by_gauge = {sample.gauge: sample for sample in candidates if sample.period == period}
+def _choose(by_gauge: dict[str, Sample], gauge: str | None) -> Sample:
     if gauge is None:
         return max(by_gauge.values(), key=_assured_correlation)
     for name, sample in by_gauge.items():

@@ -94,10 +94,14 @@ def sample_generation(model: Generator, snow: dict[str, Floats], stream: RandomS
 
 def sample_prices(model: Generator, years: int, stream: RandomState) -> Floats:
     """[year, month of the water year]."""
-    price = model.price
+    return draw_prices(model.price, model.months, years, stream)
+
+
+def draw_prices(price: Price, months: list[int], years: int, stream: RandomState) -> Floats:
+    """[year, each of `months`], January being 0."""
     logs = _arma(stream, years, 3, price.noise, [price.autoregression], [0.0] * 11 + [price.seasonal_average])
-    logs *= np.array(price.log_sd)[model.months]
-    logs += np.array(price.log_mean)[model.months]
+    logs *= np.array(price.log_sd)[months]
+    logs += np.array(price.log_mean)[months]
     return np.exp(logs, out=logs)
 
 

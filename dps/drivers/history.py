@@ -1,6 +1,8 @@
 """The generator of a case: each part as stated, or fitted to the file that the case names for it."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +11,7 @@ from pydantic import ValidationError
 from dps.drivers import fit
 from dps.drivers.generator import Generator
 from dps.drivers.reading import Log
-from dps.drivers.schema import DriversSchema, MoneyUnits, MonthlyHistory, Sales, SalesHistory, SnowHistory
+from dps.drivers.schema import DriversSchema, MoneyUnits, MonthlyHistory, Price, Sales, SalesHistory, SnowHistory
 from sddp_hmm.common.arrays import Floats, Ints
 from sddp_hmm.common.errors import InputError, refuse, suggest
 from sddp_hmm.common.tables import read_record, read_table
@@ -32,12 +34,19 @@ class _Annual:
         return np.where((self.years[rows] == years)[:, None], self.values[rows], np.nan)
 
 
-def build_generator(drivers: DriversSchema, units: MoneyUnits, log: Log) -> Generator:
+@contextmanager
+def fitting(log: Log) -> Iterator[None]:
+    """Blame the history for fitted parameters that the schema refuses."""
     try:
-        model = _assemble(drivers, units, log)
+        yield
     except ValidationError as error:
         cause = f"The fit gives unusable parameters for {error.title.lower()} ({error.errors()[0]['msg']})"
         raise InputError(log.case.problem("drivers.history", cause, "Check the file, or state them.")) from None
+
+
+def build_generator(drivers: DriversSchema, units: MoneyUnits, log: Log) -> Generator:
+    with fitting(log):
+        model = _assemble(drivers, units, log)
     known = model.snow.readings
     refuse(
         log.case.problem(f"drivers.generation.months.{name}.reading", "No such reading", suggest(month.reading, known))
@@ -74,13 +83,17 @@ def _assemble(drivers: DriversSchema, units: MoneyUnits, log: Log) -> Generator:
         readings = dict(zip(names, beside.T, strict=True))
         generation = fit.fit_generation(energy.values, readings, months, source.readings, source.capped, source.lags)
     if history.price:
-        prices = _read_monthly(history.price, "price", start, log, "MWh").values
-        _check_length("price", np.isfinite(prices), log)
-        price = fit.fit_price(prices, months)
+        price = fitted_price(history.price, start, log)
     if history.sales:
         sales = _fit_sales(history.sales, energy, units, log)
     assert snow and generation and price and sales  # the schema has seen to it
     return Generator(snow, generation, price, sales, start)
+
+
+def fitted_price(source: MonthlyHistory, year_start: int, log: Log) -> Price:
+    prices = _read_monthly(source, "price", year_start, log, "MWh").values
+    _check_length("price", np.isfinite(prices), log)
+    return fit.fit_price(prices, [(year_start - 1 + step) % 12 for step in range(12)])
 
 
 def _check_length(part: str, known: np.ndarray, log: Log, which: str = "") -> None:

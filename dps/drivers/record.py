@@ -9,6 +9,8 @@ from sddp_hmm.common.arrays import Floats
 
 PRICE = "price"
 """The name of the signal that holds the price index."""
+BELIEF = "belief_"
+"""Followed by a regime's name, the signal that holds its probability."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +24,8 @@ class Drivers:
     terms: figures behind the series (contract, index weights), for the summary and the saved policy.
     origin: a sentence for the report, which says whether the years are synthetic.
     files: those that were read; notes: what was assumed in reading them.
+    record_years: where the years are independent records laid end to end, the length of each.
+    labels: keys of the case's `units` that the source settles itself.
     """
 
     revenue: Floats
@@ -33,6 +37,8 @@ class Drivers:
     files: tuple[Path, ...] = ()
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    record_years: int | None = None
+    labels: Mapping[str, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.revenue)

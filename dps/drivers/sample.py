@@ -34,12 +34,25 @@ def windows(drivers: Drivers, starts: Ints, horizon: int) -> Sample:
 def draw(drivers: Drivers, years: range, count: int, horizon: int, block: int | None, seed: int) -> Sample:
     """Random realisations within `years`, each made of blocks of consecutive years."""
     rng = np.random.default_rng(seed)
+    if drivers.record_years:
+        return Sample(drivers, _within_records(drivers.record_years, years, count, horizon, block, rng))
     if block is None or block >= horizon:
         return windows(drivers, rng.integers(years.start, years.stop - horizon + 1, count), horizon)
     # Blocks wrap round the record's end, so that every year is equally likely.
     step = np.arange(horizon + 1)
     starts = rng.integers(len(years), size=(count, horizon // block + 1))
     return Sample(drivers, years.start + (starts[:, step // block] + step % block) % len(years))
+
+
+def _within_records(
+    length: int, years: range, count: int, horizon: int, block: int | None, rng: np.random.Generator
+) -> Ints:
+    """Rows whose every block lies in one of the records, of `length` years each, that `years` holds whole."""
+    run = block if block and block < horizon else horizon + 1
+    step, shape = np.arange(horizon + 1), (count, horizon // run + 1)
+    records = rng.integers(-(-years.start // length), years.stop // length, shape)
+    starts = records * length + rng.integers(length - run + 1, size=shape)
+    return starts[:, step // run] + step % run
 
 
 def published_starts(years: int, count: int, horizon: int, seed: int) -> Ints:

@@ -9,6 +9,7 @@ from sddp_hmm.common.schema import Schema
 from sddp_hmm.common.tables import RecordOptions, TableOptions
 
 MAX_YEARS = 5_000_000
+MAX_BASIN_YEARS = 500_000
 MAX_OBSERVED = 15
 
 Month = Literal["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
@@ -184,18 +185,59 @@ class AnnualTable(TableOptions):
     """Further columns for the policy to see. Each value must be known when the row's year opens."""
 
 
+class BasinSource(Schema):
+    """A saved basin policy, run on synthetic inflows, in place of the generator."""
+
+    policy: str | None = Field(default=None, min_length=1)
+    """The policy.npz that `solve` wrote, relative to the case file."""
+    solved: str | None = Field(default=None, min_length=1)
+    """Without `policy`, a basin case whose policy is where `solve` leaves it by default, under the current folder."""
+    records: int = Field(default=128, ge=2, le=10_000)
+    """Independent synthetic records. They are simulated side by side, which is faster than one long one."""
+    years: int = Field(default=100, ge=5, le=1000)
+    """Years kept of each."""
+    warm_up: int = Field(default=10, ge=4, le=200)
+    """Years run before those, so that the initial storages are forgotten."""
+    gauges: list[str] = Field(default=[], max_length=200)
+    """The nodes whose total natural flow could be the index; by default all that have a local inflow."""
+    revenue: Literal["energy", "benefit"] = "energy"
+    """Energy sales, or the basin's whole benefit: sales and supply less penalties."""
+    plants: list[str] = Field(default=[], max_length=1000)
+    """The nodes whose energy the utility sells; by default all."""
+    volatility: float = Field(default=0.0, ge=0, le=2)
+    """The standard deviation of the monthly price's logarithm about the basin's own prices; 0 keeps them fixed."""
+    persistence: float = Field(default=0.9, ge=0, le=0.99)
+    """That logarithm's correlation from month to month."""
+    premium: Literal["regime", "single"] = "regime"
+    """What a search pays: the premium of the likeliest regime at signing, or the same one every year."""
+    observed: list[Literal["belief", "storage"]] = Field(default=[], max_length=2)
+    """Further inputs of the hedging policy, as they stand at signing."""
+
+    @model_validator(mode="after")
+    def _sound(self) -> Self:
+        if self.policy is None and self.solved is None:
+            raise ValueError("No basin policy is named", 'Add policy = "PATH/policy.npz", the file that `solve` wrote.')
+        if self.plants and self.revenue == "benefit":
+            raise ValueError("The benefit is the whole basin's", 'Remove plants, or use revenue = "energy".')
+        if (years := self.records * (self.years + self.warm_up)) > MAX_BASIN_YEARS:
+            cause = f"records × (years + warm_up) is {years:,}, and the limit is {MAX_BASIN_YEARS:,}"
+            raise ValueError(cause, "Lower one of them.")
+        return self
+
+
 class DriversSchema(Schema):
     """Where the years come from."""
 
     years: int = Field(default=200_000, ge=1000, le=MAX_YEARS)
     """How many years to generate."""
     seed: int = Field(default=1, ge=1, le=10**9)
-    """Of the generator. `--seed` leaves it alone, so that all runs of a case face the same years."""
+    """Of the synthetic years. `--seed` leaves it alone, so that all runs of a case face the same years."""
     year_start: int = Field(default=10, ge=1, le=12)
-    """The month that opens the water year."""
+    """The month that opens the water year; with a basin policy, by default that of the basin's case."""
     price_lag: bool = False
     """Show the policy the price index a year late, as Hamilton et al. did."""
     table: AnnualTable | None = None
+    basin: BasinSource | None = None
     history: History = History()
     snow: Snow | None = None
     generation: Generation | None = None
@@ -205,17 +247,28 @@ class DriversSchema(Schema):
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         given = {part: (getattr(self, part) is not None) + (getattr(self.history, part) is not None) for part in PARTS}
-        if self.table is not None:
+        if self.basin is not None:
+            self._beside_a_basin(self.basin, given)
+        elif self.table is not None:
             if any(given.values()):
                 raise ValueError("Both a table and the generator are given", "Keep one.")
         elif twice := [part for part, count in given.items() if count == 2]:
             raise ValueError(f"Both stated and given a history: {', '.join(twice)}", "Keep one of each.")
         elif missing := [part for part, count in given.items() if count == 0]:
-            remedy = (
-                "Add [drivers.PART] or [drivers.history.PART] for each, or read annual drivers with [drivers.table]."
-            )
+            remedy = "Add [drivers.PART] or [drivers.history.PART] for each, or use [drivers.table] or [drivers.basin]."
             raise ValueError(f"The generator lacks {', '.join(missing)}", remedy)
         return self
+
+    def _beside_a_basin(self, basin: BasinSource, given: dict[str, int]) -> None:
+        """Of the generator's parts, only the price has a use."""
+        others = [part for part, count in given.items() if count and part != "price"] + ["table"] * bool(self.table)
+        if others:
+            raise ValueError(f"A basin policy leaves no use for: {', '.join(others)}", "Keep one source.")
+        if given["price"] + bool(basin.volatility) > 1:
+            remedy = "Keep one of basin.volatility, [drivers.price] and [drivers.history.price]."
+            raise ValueError("Prices are described twice", remedy)
+        if "years" in self.model_fields_set:
+            raise ValueError("drivers.years is the generator's", "Set drivers.basin.records and drivers.basin.years.")
 
 
 class HedgeSchema(Schema):

@@ -16,9 +16,11 @@ from sddp_hmm.common.errors import InputError
 _LARGEST = 1e18  # the fast kernel's squares must stay within float32
 
 
-def load_drivers(file: CaseFile, settings: DriversSchema, hedge: HedgeSchema, units: MoneyUnits) -> Drivers:
+def load_drivers(
+    file: CaseFile, settings: DriversSchema, hedge: HedgeSchema, units: MoneyUnits, threads: int | None = None
+) -> Drivers:
     log = Log(file)
-    drivers = _from_source(settings, hedge, units, log)
+    drivers = _from_source(settings, hedge, units, log, threads)
     if not all((np.abs(series) < _LARGEST).all() for series in (drivers.revenue, drivers.payout)):
         raise InputError(file.problem("drivers", "Revenues or payouts are impossibly large", "Check their units."))
     warnings = (*log.warnings, *drivers.warnings, *_doubts(drivers))
@@ -27,7 +29,13 @@ def load_drivers(file: CaseFile, settings: DriversSchema, hedge: HedgeSchema, un
     return _lagged(drivers) if settings.price_lag and PRICE in drivers.signals else drivers
 
 
-def _from_source(settings: DriversSchema, hedge: HedgeSchema, units: MoneyUnits, log: Log) -> Drivers:
+def _from_source(
+    settings: DriversSchema, hedge: HedgeSchema, units: MoneyUnits, log: Log, threads: int | None
+) -> Drivers:
+    if settings.basin is not None:
+        from dps.chain.drivers import basin_drivers  # loads the basin's solver
+
+        return basin_drivers(settings, hedge, units, log, threads)
     if settings.table is not None:
         return read_drivers(settings.table, hedge, units, log)
     return _generated(settings, hedge, units, log)

@@ -1,6 +1,6 @@
 """The words and units by which a case's quantities are shown."""
 
-from dps.drivers.record import PRICE
+from dps.drivers.record import BELIEF, PRICE
 from dps.drivers.schema import MoneyUnits
 from dps.finance import Objective
 from sddp_hmm.common.charts import BLUE, RED, Axis
@@ -26,6 +26,8 @@ def quantity_axis(name: str, units: MoneyUnits) -> Axis:
         "cash": Axis("Incoming cash", units.money),
         PRICE: Axis("Price index", f"{units.currency}/MWh"),
     }
+    if name.startswith(BELIEF):
+        return Axis(f"Belief in {name.removeprefix(BELIEF).replace('_', ' ')}", "0 to 1")
     return known.get(name, Axis(name, None))
 
 
