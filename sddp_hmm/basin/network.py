@@ -86,6 +86,10 @@ class Basin:
     def hours(self) -> Floats:
         return 24 * step_days(self.periods)
 
+    def energy_pays(self, season: int) -> bool:
+        """Whether a MWh can be worth anything, by its price or toward firm power."""
+        return bool(self.price[season] + (self.firm.penalty[season] if self.firm else 0.0) > 0)
+
     @property
     def sites(self) -> tuple[str, ...]:
         """The nodes with a local inflow, in the order of the record's columns."""

@@ -48,7 +48,7 @@ def linearise(basin: Basin, season: int, usual: OperatingRange, hull: bool = Fal
     for node in filter(has_planes, basin.nodes):
         storage, turbined = usual.storage[node.name], usual.turbined[node.name]
         planes = _hull(node, season, basin.hours[season]) if hull else _fitted(node, storage, turbined)
-        if basin.price[season] <= 0:  # a plane that is negative somewhere would be paid for its own error
+        if not basin.energy_pays(season):  # a plane that is negative somewhere would be paid for its own error
             planes = np.array([[_typical_yield(node, storage, turbined), 0.0, 0.0]])
         energy[node.name] = np.unique(planes, axis=0)
     reservoirs = [node for node in basin.nodes if node.reservoir]

@@ -12,7 +12,7 @@ MWH_PER_HM3_M = 2.725
 
 
 class River(NamedTuple):
-    """Arrays are [node], or [season, node] for the last three. A node with no reservoir stores 0.
+    """Arrays are [node] unless marked. A node with no reservoir stores 0.
 
     Node n owns the points `curve_start[n]` to `curve_start[n + 1]` of the curves, and likewise its demands.
     """
@@ -26,9 +26,10 @@ class River(NamedTuple):
     curve_area: Floats
     power_pool: Floats  # the mean storage below which the turbines stop
     min_storage: Floats
-    max_storage: Floats
-    evaporation: Floats  # depth
-    max_energy: Floats
+    max_storage: Floats  # [season, node]
+    evaporation: Floats  # depth, [season, node]
+    max_energy: Floats  # [season, node]
+    firm_energy: Floats  # [season]
 
 
 def lay_out(basin: Basin) -> River:
@@ -48,6 +49,7 @@ def lay_out(basin: Basin) -> River:
         _by_season(basin, lambda node: node.reservoir.max if node.reservoir else 0.0),
         _by_season(basin, lambda node: node.reservoir.evaporation if node.reservoir else 0.0),
         _by_season(basin, lambda node: node.plant.capacity * basin.hours if node.plant else 0.0),
+        basin.firm.amount if basin.firm else np.zeros(basin.periods),
     )
 
 

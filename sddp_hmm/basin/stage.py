@@ -76,7 +76,7 @@ def _most_turbined(basin: Basin, node: Node, season: int, lines: Linearisation) 
 
 def _add_energy(m: Any, basin: Basin, nodes: dict[str, Node], season: int, lines: Linearisation) -> None:
     plants, hours = basin.plants, basin.hours[season]
-    least = None if basin.price[season] > 0 else 0  # with idle turbines at low storage, a plane dips below zero
+    least = None if basin.energy_pays(season) else 0  # with idle turbines at low storage, a plane dips below zero
     m.generated = pyo.Var(list(lines.energy), bounds=lambda _, n: (least, plants[n].capacity * hours))
 
     @m.Constraint([(n, p) for n, planes in lines.energy.items() for p in range(len(planes))])

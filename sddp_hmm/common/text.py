@@ -29,6 +29,13 @@ def amount(value: float, unit: str = "") -> str:
     return f"{number(round(value, -3) if abs(value) >= 1e5 else value, 3)} {unit}".strip()
 
 
+def delivered_share(share: float) -> str:
+    """A percentage that shows 100% only if nothing at all was missed."""
+    if math.isnan(share):
+        return ""
+    return f"{min(share, 0.999) if share < 1 - 1e-9 else share:.1%}"
+
+
 def cell(value: Any) -> str:
     """A table cell. Whole numbers of four digits get no separator, since they may be years."""
     if value is None:

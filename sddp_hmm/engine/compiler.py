@@ -4,6 +4,7 @@ Pyomo's linear representation is taken with its coefficients left as expressions
 evaluated again for each outcome, where a standard-form compiler would walk the whole model each time.
 """
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -21,13 +22,14 @@ LINEAR_COMPONENTS = {
     *("Block", "BuildAction", "BuildCheck", "Constraint", "Expression", "Objective"),
     *("Param", "RangeSet", "Set", "SetOf", "Suffix", "Var"),
 }
+NO_LIMIT = 1e15  # a bound this large stands for none
 OBJECTIVE_REST = "objective's uncontrolled part"
 
 
 class _Numbers:
-    """A list of numbers, some of which depend on the noise."""
+    """A list of numbers, some of which depend on the noise. `noise` says, by id, which of its Params were met."""
 
-    def __init__(self, noise: set[int]) -> None:
+    def __init__(self, noise: dict[int, bool]) -> None:
         self.noise = noise
         self.values: list[float] = []
         self.noisy: list[tuple[int, Any]] = []
@@ -35,7 +37,9 @@ class _Numbers:
     def is_noisy(self, term: Any) -> bool:
         if not self.noise or term is None or isinstance(term, float | int):
             return False
-        return any(id(parameter) in self.noise for parameter in identify_mutable_parameters(term))
+        met = [id(parameter) for parameter in identify_mutable_parameters(term) if id(parameter) in self.noise]
+        self.noise.update(dict.fromkeys(met, True))
+        return bool(met)
 
     def append(self, term: Any) -> None:
         if type(term) not in (float, int):
@@ -55,7 +59,7 @@ class _Numbers:
 class _Entries(_Numbers):
     """The entries of a matrix, row by row."""
 
-    def __init__(self, noise: set[int]) -> None:
+    def __init__(self, noise: dict[int, bool]) -> None:
         super().__init__(noise)
         self.rows: list[int] = []
         self.columns: list[int] = []
@@ -73,7 +77,7 @@ class _Builder:
     """Collects the columns and rows of a stage."""
 
     def __init__(self, stage: Stage) -> None:
-        noise = {id(parameter) for parameter, _ in stage._noise}
+        noise = {id(parameter): False for parameter, _ in stage._noise}
         self.inputs = [state.incoming for state in stage._states] + (stage._process.variables if stage._process else [])
         self.input_of = {id(variable): i for i, variable in enumerate(self.inputs)}
         self.columns: list[Any] = []
@@ -106,21 +110,22 @@ class _Builder:
             self.noisy_bounds.append(variable)  # these become rows, where noise only shifts the right-hand side
             return -np.inf, np.inf
         lower, upper = variable.bounds
-        return -np.inf if lower is None else lower, np.inf if upper is None else upper
+        return lower if _limits(lower, -1) else -np.inf, upper if _limits(upper, 1) else np.inf
 
     def add_constraint(self, name: Any, lower: Any, body: Any, upper: Any, equality: bool = False) -> None:
         form = _linear(body, name)
+        has_lower, has_upper = (self.shifts.is_noisy(x) or _limits(x, sign) for x, sign in ((lower, -1), (upper, 1)))
         if equality:
             self._add_row(name, form, upper, 0.0, 0.0)
-        elif lower is not None and upper is not None:
+        elif has_lower and has_upper:
             if self.shifts.is_noisy(lower) or self.shifts.is_noisy(upper):
                 self.add_constraint(f"{name} (lower)", lower, body, None)
                 self.add_constraint(f"{name} (upper)", None, body, upper)
             else:
                 self._add_row(name, form, 0.0, value(lower), value(upper))
-        elif lower is not None and value(lower) > -np.inf:
+        elif has_lower:
             self._add_row(name, form, lower, 0.0, np.inf)
-        elif upper is not None and value(upper) < np.inf:
+        elif has_upper:
             self._add_row(name, form, upper, -np.inf, 0.0)
 
     def _add_row(self, name: Any, form: Any, side: Any, lower: float, upper: float) -> None:
@@ -164,6 +169,10 @@ class _Builder:
         return LinearProgram(cost, lower, upper, row_lower, row_upper, matrix, link, np.array(self.states, np.int64))
 
 
+def _limits(side: Any, sign: int) -> bool:
+    return side is not None and not sign * (side if type(side) in (float, int) else value(side)) >= NO_LIMIT
+
+
 def _linear(expression: Any, name: Any) -> Any:
     form = generate_standard_repn(expression, compute_values=False, quadratic=False)
     if not form.is_linear():
@@ -193,11 +202,15 @@ def compile_stage(stage: Stage) -> StageProblem:
     _set_outcome(stage, 0)
     builder = _Builder(stage)
     for constraint in stage.model.component_data_objects(Constraint, active=True):
-        lower, body, upper = constraint.to_bounded_expression()
+        try:
+            lower, body, upper = constraint.to_bounded_expression()
+        except ValueError:
+            raise ModelError(f"{constraint} has a variable in a limit of its range. Split it in two.") from None
         builder.add_constraint(constraint, lower, body, upper, constraint.equality)
     builder.add_objective(objective, sense)
     for variable in builder.noisy_bounds:
         builder.add_constraint(f"bound of {variable}", variable.lower, variable, variable.upper)
+    _warn_of_idle_noise(stage, builder.shifts.noise)
     variants, variant, shifts = _outcomes(stage, builder, probabilities)
     process = stage._process
     return StageProblem(
@@ -213,6 +226,13 @@ def compile_stage(stage: Stage) -> StageProblem:
         tuple(map(str, builder.rows)),
         tuple(map(str, builder.inputs)),
     )
+
+
+def _warn_of_idle_noise(stage: Stage, met: dict[int, bool]) -> None:
+    varying = {parameter.parent_component().name for parameter, values in stage._noise if np.ptp(values) > 0}
+    for name in sorted(varying - {p.parent_component().name for p, _ in stage._noise if met[id(p)]}):
+        cause = f"The noise {name} stands nowhere in its stage, so it has no effect."
+        warnings.warn(f"{cause} Use the Param itself: value() and fix() take only its present number.", stacklevel=6)
 
 
 def _outcomes(stage: Stage, builder: _Builder, probabilities: Floats) -> tuple[tuple[LinearProgram, ...], Any, Floats]:

@@ -51,7 +51,7 @@ class Model:
     """
 
     def __init__(self, build: Callable[[int, int], Stage], graph: Graph, bound: float | None = None) -> None:
-        self._set_up(graph, _compile(build, graph))
+        self._set_up(graph, _compile(build, graph), bound)
         self._learnt = Learnt([StageCuts(len(reachable), len(self._first.initial)) for reachable in graph.reachable])
         floors = future_floors(graph, self._problems) if bound is None else self._first.sense * bound * graph.discounts
         for cuts, floor in zip(self._learnt.cuts, floors, strict=False):
@@ -60,8 +60,8 @@ class Model:
         for message in scaling_warnings(self._ranges):
             warnings.warn(message, ScalingWarning, stacklevel=2)
 
-    def _set_up(self, graph: Graph, problems: Problems) -> None:
-        self.graph, self._problems = graph, problems
+    def _set_up(self, graph: Graph, problems: Problems, bound: float | None = None) -> None:
+        self.graph, self._problems, self._stated_bound = graph, problems, bound
         self._distinct = list(dict.fromkeys(problem for stage in problems for problem in stage.values()))
         self._first = self._distinct[0]
         _check_alike(problems, self._first)
@@ -99,6 +99,7 @@ class Model:
             trainer = Trainer(self._passes(workers, lp), self._learnt, self._first.sense, paths, seed, source)
             while not (reason := agree(next((rule.reason for rule in rules if log and rule.is_met(log)), ""))):
                 row = trainer.iterate()
+                self._check_stated_bound(row)
                 show(row.iteration, row.bound, row.simulated, row.half_width, row.lp_solves, row.seconds)
                 if agree(bool(on_iteration and on_iteration(row))):
                     return Training(row.bound, "interrupted", tuple(log))
@@ -185,6 +186,12 @@ class Model:
     def _check_trained(self) -> None:
         if not self._learnt.log:
             raise ModelError("The model has no cuts yet. Train it first.")
+
+    def _check_stated_bound(self, row: Iteration) -> None:
+        stated = self._stated_bound
+        if stated is not None and self._first.sense * (stated - row.simulated) > 1e-6 * (1 + abs(stated)):
+            side = "below any total cost" if self._first.sense > 0 else "above any total benefit"
+            raise ModelError(f"Simulation made {row.simulated:g}, which beats bound={stated:g}. Give one {side}.")
 
     def _check_settings(self, paths: int, lp: Method, risk: MeanCVaR | None) -> None:
         if paths < 1:

@@ -16,9 +16,9 @@ from sddp_hmm.engine.training import half_width, path_costs
 class Simulation:
     """Arrays are [path, step], but for `totals`: each path's discounted objective.
 
-    `values` has the variables and `duals` the constraints, by Pyomo name, with NaN where a stage lacks one. A dual
-    is the change in the objective per unit of right-hand side, in that step's money. Where paths end before the
-    graph does, `totals` includes what the cuts expect after them.
+    `values` has the decisions and the autoregression's variables, and `duals` the constraints, by Pyomo name, with
+    NaN where a stage lacks one. Duals are in that step's money, with Pyomo's signs: see the reference. Where
+    paths end before the graph does, `totals` includes what the cuts expect after them.
     """
 
     totals: Floats

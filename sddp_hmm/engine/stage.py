@@ -47,22 +47,27 @@ class Stage:
     def state(self, incoming: Any, outgoing: Any, initial: float | Mapping[Any, float] | ArrayLike) -> "Stage":
         """The value of the variable `outgoing` becomes that of `incoming` in the next stage. Both may be indexed."""
         before, after = _variables(incoming), _variables(outgoing)
-        if len(before) != len(after) or any(a is b for a, b in zip(before, after, strict=True)):
+        if before.keys() == after.keys():  # the same labels, perhaps in another order
+            after = {label: after[label] for label in before}
+        if len(before) != len(after) or any(a is b for a, b in zip(before.values(), after.values(), strict=True)):
             raise ModelError(f"A state needs two separate variables of one size, not {incoming} and {outgoing}.")
-        if isinstance(initial, Mapping):
-            initial = [initial[index] for index in outgoing]
-        values = _numbers(initial, f"The initial value of {outgoing}", (len(after),), spread=True)
-        self._states += [State(*state) for state in zip(before, after, values.tolist(), strict=True)]
+        name = f"The initial value of {outgoing}"
+        values = _numbers(_in_order(initial, after, name), name, (len(after),), spread=True)
+        self._states += [State(*state) for state in zip(before.values(), after.values(), values.tolist(), strict=True)]
         return self
 
     def noise(self, parameter: Any, outcomes: ArrayLike) -> "Stage":
         """A mutable Param takes one of `outcomes`; if it is indexed, one row of them. It may stand anywhere."""
         if not getattr(getattr(parameter, "parent_component", lambda: None)(), "mutable", False):
             raise ModelError(f"Noise goes into a Param that is declared with mutable=True, and {parameter} is none.")
-        members = [parameter[index] for index in parameter.index_set()] if parameter.is_indexed() else [parameter]
+        indexed, name = parameter.is_indexed(), f"The outcomes of {parameter}"
+        members = {label: parameter[label] for label in parameter.index_set()} if indexed else {None: parameter}
+        if {id(member) for member in members.values()} & {id(marked) for marked, _ in self._noise}:
+            raise ModelError(f"{parameter} is marked as noise twice.")
+        outcomes = _in_order(outcomes, members, name) if indexed else outcomes
         shape = (self._count(outcomes, parameter), len(members))
-        values = _numbers(outcomes, f"The outcomes of {parameter}", shape if parameter.is_indexed() else shape[:1])
-        self._noise += zip(members, values.reshape(shape).T, strict=True)
+        values = _numbers(outcomes, name, shape if indexed else shape[:1])
+        self._noise += zip(members.values(), values.reshape(shape).T, strict=True)
         return self
 
     def autoregression(
@@ -75,9 +80,13 @@ class Stage:
         if self._process is not None:
             raise ModelError("A stage has one autoregression. Put all its variables in one indexed Var.")
         members = _variables(variables)
+        shocks = _in_order(shocks, members, f"The shocks of {variables}")
+        initial = _in_order(initial, members, f"The initial value of {variables}")
+        if hasattr(transition, "loc"):
+            transition = _in_order(transition.loc[list(members)], members, f"The transition of {variables}")
         size, count = len(members), self._count(shocks, variables)
         self._process = Autoregression(
-            members,
+            list(members.values()),
             _numbers(transition, f"The transition of {variables}", (size, size)),
             _numbers(shocks, f"The shocks of {variables}", (count, size)),
             _numbers(initial, f"The initial value of {variables}", (size,), spread=True),
@@ -98,10 +107,19 @@ class Stage:
         return count
 
 
-def _variables(component: Any) -> list[Any]:
+def _variables(component: Any) -> dict[Any, Any]:
     if getattr(getattr(component, "ctype", None), "__name__", "") != "Var":
         raise ModelError(f"{component} is not a Pyomo Var.")
-    return list(component.values()) if component.is_indexed() else [component]
+    return dict(component.items()) if component.is_indexed() else {None: component}
+
+
+def _in_order(values: Any, members: dict[Any, Any], name: str) -> Any:
+    """A dictionary, a Series or a table's columns are read by label, never by position. Labels go on the last axis."""
+    if not hasattr(values, "keys") or None in members:
+        return values
+    if set(values.keys()) != set(members):
+        raise ModelError(f"{name} must have the labels {list(members)}, not {list(values.keys())}.")
+    return np.array([values[label] for label in members], float).T
 
 
 def _numbers(values: ArrayLike, name: str, shape: tuple[int, ...], spread: bool = False) -> Floats:

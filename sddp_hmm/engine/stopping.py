@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Protocol
 
+ROUNDING = 1e-9  # of the first policy's objective, so that a bound of zero can settle too
+
 
 @dataclass(frozen=True)
 class Iteration:
@@ -70,6 +72,6 @@ class Converged:
         window = self.window if testable else 2 * self.window
         if len(log) <= window or len(log) < self.min_iterations:
             return False
-        allowed = self.tolerance * abs(last.bound)
+        allowed = max(self.tolerance * abs(last.bound), ROUNDING * (1 + abs(log[0].simulated)))
         settled = abs(last.bound - log[-1 - window].bound) <= allowed
         return settled and (not testable or abs(last.bound - last.simulated) <= last.half_width + allowed)

@@ -74,7 +74,7 @@ class Trainer:
         last = log[-1] if log else Iteration(0, -self.sense * np.inf, 0.0, 0.0, 0, 0.0, 0, 0, 0, True)
         return Iteration(
             iteration=last.iteration + 1,
-            bound=self.sense * max(bound, self.sense * last.bound),  # selection may drop a cut, but no bound lapses
+            bound=self.sense * max(bound, self.sense * last.bound) + 0.0,  # a dropped cut's bound still holds
             simulated=float(totals.mean()),
             half_width=half_width(totals),
             lp_solves=last.lp_solves + sum(counts),

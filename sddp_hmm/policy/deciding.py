@@ -15,6 +15,7 @@ from sddp_hmm.policy.tangents import Reference
 
 MOST_PASSES = 8
 ENERGY_TOLERANCE = 1e-4  # of a plant's capacity: a plan this close to the true energy needs no new tangent
+NEAR_FIRM = 1e-4  # of that tolerance, while firm power is missed
 LEAST_BELIEF = 1e-6  # a regime less likely than this cannot move a decision, and would only strain the LP
 POOL_MARGIN = 1e-5  # of the storage, so that rounding does not stop turbines that the plan keeps running
 
@@ -79,15 +80,22 @@ class Decider:
             about = Reference(0.5 * (now.before + latest.flows.storage), self._closer(about, plan.turbined))
             latest, plan = self._solve(now, about)
             outcome = _merged(outcome, records, latest)
-            wrong = (np.abs(plan.generated - latest.flows.energy) > self._tolerance) & ~latest.stalled
-            wrong |= np.abs(plan.storage - latest.flows.storage) > POOL_MARGIN * (plan.storage + now.before) / 4
-            again = wrong.any(axis=1).nonzero()[0]
+            again = self._untrue(now, plan, latest)
             if not len(again):
                 break
             if len(again) < len(records):
                 now, latest, records = now.of(again), _taken(latest, again), records[again]
                 about, plan = Reference(*(x[again] for x in about)), Plan(*(x[again] for x in plan))
         return outcome
+
+    def _untrue(self, now: Situation, plan: Plan, outcome: Outcome) -> Ints:
+        """The records whose plan is too far from what the true curves made of it."""
+        flows, tolerance, firm = outcome.flows, self._tolerance, self.step.river.firm_energy[self.step.season]
+        if firm:  # to be a hair short of it would count as a failure
+            tolerance = np.where(flows.energy.sum(axis=1, keepdims=True) < firm, NEAR_FIRM * tolerance, tolerance)
+        wrong = (plan.generated - flows.energy > tolerance) & ~outcome.stalled
+        wrong |= np.abs(plan.storage - flows.storage) > POOL_MARGIN * (plan.storage + now.before) / 4
+        return wrong.any(axis=1).nonzero()[0]
 
     def _closer(self, about: Reference, release: Floats) -> Floats:
         """The new release, and the nearest of those tried on either side. One plane alone would swing to and fro."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from sddp_hmm.basin.network import Basin
 from sddp_hmm.basin.river import River, has_planes, lay_out
-from sddp_hmm.common.arrays import Floats, Ints
+from sddp_hmm.common.arrays import Bools, Floats, Ints
 from sddp_hmm.engine.lp.program import LinearProgram, Program, entry_rows
 from sddp_hmm.engine.problem import StageProblem
 from sddp_hmm.policy.tangents import Reference, Wiring, write_tangents
@@ -41,7 +41,7 @@ class Plan(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class StepProgram:
-    """One season's stage. `sells` says whether the price is positive."""
+    """One season's stage. `sells` says whether energy is worth anything in it."""
 
     river: River
     season: int
@@ -106,10 +106,8 @@ def compile_steps(basin: Basin, artificial: dict[str, float], planes: int = PLAN
         m = stage_model(ConcreteModel(), basin, season, lines, {}, artificial)
         problem = compile_stage(Stage(m).state(m.before, m.storage, [r.initial for r in basin.reservoirs.values()]))
         places = _locate(basin, m, problem, planes)
-        lp = replace(problem.variants[0], cost=_with_tie_breaks(problem.variants[0].cost, places, basin.price[season]))
-        steps.append(
-            StepProgram(river, season, bool(basin.price[season] > 0), replace(problem, variants=(lp,)), places)
-        )
+        lp = replace(problem.variants[0], cost=_with_tie_breaks(problem.variants[0].cost, places, basin, season))
+        steps.append(StepProgram(river, season, basin.energy_pays(season), replace(problem, variants=(lp,)), places))
     return tuple(steps)
 
 
@@ -129,9 +127,24 @@ def _locate(basin: Basin, m: Any, problem: StageProblem, planes: int) -> Places:
     )
 
 
-def _with_tie_breaks(cost: Floats, places: Places, price: float) -> Floats:
-    """Where nothing else decides, store rather than release, and turbine rather than spill unless that loses money."""
+def _with_tie_breaks(cost: Floats, places: Places, basin: Basin, season: int) -> Floats:
+    """Where nothing else decides, store rather than release, and turbine rather than spill unless that loses money.
+
+    A reservoir that serves only against floods empties instead, since one may come that no opening foresaw.
+    """
     cost, nudge = cost.copy(), TIE_BREAK * np.abs(cost[cost != 0]).min(initial=np.abs(cost).max() or 1.0)
     cost[places.spill] += 2 * nudge
-    cost[places.turbined[places.turbined >= 0]] += nudge if price >= 0 else 3 * nudge
+    cost[places.turbined[places.turbined >= 0]] += nudge if basin.price[season] >= 0 else 3 * nudge
+    cost[places.storage[_for_floods_only(basin) & (places.storage >= 0)]] += 3 * nudge * len(basin.nodes)
     return cost
+
+
+def _for_floods_only(basin: Basin) -> Bools:
+    """The nodes with a maximum flow, but no use for water, at or below them."""
+    floods: dict[str | None, bool] = {None: False}
+    uses = dict(floods)
+    for node in reversed(basin.nodes):
+        floods[node.name] = floods[node.to] or node.max_flow is not None
+        floor = node.reservoir and node.reservoir.operating_min
+        uses[node.name] = uses[node.to] or bool(node.plant or node.demands or node.min_flow or floor)
+    return np.array([floods[node.name] and not uses[node.name] for node in basin.nodes])

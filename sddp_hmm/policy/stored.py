@@ -81,7 +81,7 @@ def _step(saved: Archive, basin: Basin, river: River, season: int) -> StepProgra
     _require(len(problem.variants) == len(problem.shifts) == 1 and not problem.shocks.size, "a step has outcomes")
     places = Places(**{name: np.array(values, np.int64) for name, values in meta["places"].items()})
     _check_places(places, basin, problem)
-    step = StepProgram(river, season, bool(basin.price[season] > 0), problem, places)
+    step = StepProgram(river, season, basin.energy_pays(season), problem, places)
     _require(
         np.array_equal(problem.states, places.storage[step.wiring.evaporating >= 0]), "the states are not the storages"
     )

@@ -53,7 +53,7 @@ def write_tangents(
             for plane, row in enumerate(wiring.hydropower[n]):
                 if row < 0:
                     break
-                # At a price of zero or less, a plane that dips below zero would be paid for its own error.
+                # Where energy does not pay, a plane that dips below zero would be paid for its own error.
                 release = about.releases[b, n, plane] if sells else 0.0
                 drawn = at
                 if plane and sells:

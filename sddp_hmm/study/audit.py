@@ -38,13 +38,14 @@ class Audit:
 
 def audit(formulation: Formulation, simulation: Simulation) -> Audit:
     basin, steps = formulation.basin, simulation.regimes.shape[1]
-    hours, planned, true = basin.hours[formulation.seasons(steps)], {}, {}
+    seasons, planned, true = formulation.seasons(steps), {}, {}
     for node in filter(has_planes, basin.nodes):
-        energy = variable(simulation, "turbined", node.name) * true_yield(
-            node, formulation.mean_storage(simulation, node.name)
-        )
-        true[node.name] = basin.periods * float(np.minimum(energy, basin.plants[node.name].capacity * hours).mean())
-        planned[node.name] = basin.periods * float(variable(simulation, "generated", node.name).mean())
+        generated, turbined = (variable(simulation, name, node.name) for name in ("generated", "turbined"))
+        energy = turbined * true_yield(node, formulation.mean_storage(simulation, node.name))
+        energy = np.minimum(energy, basin.plants[node.name].capacity * basin.hours[seasons])
+        # With no price, an LP may leave energy unclaimed, which is no error of its planes.
+        energy = np.where(basin.price[seasons] > 0, energy, np.clip(generated, 0.0, energy))
+        planned[node.name], true[node.name] = (basin.periods * float(each.mean()) for each in (generated, energy))
     unmet = {node.name: variable(simulation, "unmet_loss", node.name).mean(axis=0) for node in basin.nodes}
     costs, worth = formulation.artificial, formulation.graph.present_values(steps)
     cost = sum(costs[name] * float(volumes @ worth) for name, volumes in unmet.items())

@@ -116,7 +116,7 @@ def year_kind_table(comparison: Comparison) -> Table | None:
 def reliability_table(comparison: Comparison) -> Table | None:
     duties = {key: reliability.duties(history) for key, history in comparison.histories.items()}
     rows = [
-        [reliability.LABELS[kind] * (key == BASELINE), LABELS[key], *owed[kind].cells]
+        [reliability.LABELS[kind] * (key == BASELINE), LABELS[key], *reliability.supply_cells(owed[kind].supply)]
         for kind in duties[BASELINE]
         for key, owed in duties.items()
     ]

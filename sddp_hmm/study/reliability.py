@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sddp_hmm.common.arrays import Floats
+from sddp_hmm.common.text import delivered_share
 from sddp_hmm.study.replay import History, Supply, supply_of
 
 LABELS = {"demands": "Water demands", "min_flow": "Minimum flows", "firm": "Firm power"}
@@ -26,11 +27,10 @@ class Duty:
     def supply(self) -> Supply:
         return supply_of(self.owed, self.met)
 
-    @property
-    def cells(self) -> list[str]:
-        """The `MEASURES`, for a table."""
-        shares = (getattr(self.supply, measure) for measure in MEASURES)
-        return ["" if np.isnan(share) else f"{share:.1%}" for share in shares]
+
+def supply_cells(supply: Supply) -> list[str]:
+    """The `MEASURES`, for a table."""
+    return [delivered_share(getattr(supply, measure)) for measure in MEASURES]
 
 
 def duties(history: History) -> dict[str, Duty]:

@@ -102,7 +102,7 @@ class History:
             "date": np.repeat(self.record.dates, nodes),
             "node": np.tile(core.node_names, len(self.record)),
             "regime": np.repeat(np.array(core.inflows.regime_names)[replay.belief[0].argmax(axis=1)], nodes),
-            **{core.units.column(name): values.ravel() / factor for name, values in volumes.items()},
+            **{core.units.column(name): values.ravel() / factor + 0.0 for name, values in volumes.items()},
             "energy_mwh": flows.energy.ravel(),
             "water_value": water_value.ravel() * factor,
             "marginal_value": replay.marginal_value[0].ravel() * factor,

@@ -1,17 +1,17 @@
 """report.html for `solve` and `simulate`."""
 
 from sddp_hmm.basin.case import Case
-from sddp_hmm.common.report import Report, Section, Table
-from sddp_hmm.common.text import amount, number
+from sddp_hmm.common.report import Report, Section
+from sddp_hmm.common.text import amount, delivered_share, number
 from sddp_hmm.hydrology.fitting import Fit
 from sddp_hmm.study import replay_charts as charts
 from sddp_hmm.study.inflow_charts import choice_table, regime_timeline, transition_table
 from sddp_hmm.study.inflow_model import describe_model
 from sddp_hmm.study.network_drawing import network_drawing
 from sddp_hmm.study.policy_charts import convergence, water_value_charts
-from sddp_hmm.study.reliability import EXPLANATION, LABELS, MEASURES, duties
+from sddp_hmm.study.reliability import LABELS, duties
 from sddp_hmm.study.replay import History
-from sddp_hmm.study.summary import ENDINGS, demand_table, node_table, replay_sentences, training_sentences
+from sddp_hmm.study.summary import ENDINGS, demand_table, duty_table, node_table, replay_sentences, training_sentences
 from sddp_hmm.study.training import Trained
 
 REPLAY = "A replay knows only the flows so far. Its benefit is undiscounted, and its energy is from the true curves."
@@ -68,15 +68,9 @@ def _sections(history: History, *training: Section) -> list[Section]:
         *training,
         Section("Storage", charts.storage_trajectories(series), charts.seasonal_storage(series)),
         Section("Output", node_table(history), charts.yearly_distribution(series)),
-        Section("Reliability", _duty_table(history), demand_table(history), charts.shortfalls(series)),
+        Section("Reliability", duty_table(history), demand_table(history), charts.shortfalls(series)),
         Section("Water values", *water_value_charts(history)),
     ]
-
-
-def _duty_table(history: History) -> Table | None:
-    rows = [[LABELS[kind], *duty.cells] for kind, duty in duties(history).items()]
-    caption = "" if history.supplies else EXPLANATION  # the table of demands has it
-    return Table("The basin as a whole", ["", *map(str.capitalize, MEASURES)], rows, caption) if rows else None
 
 
 def _headline(history: History) -> list[tuple[str, str]]:
@@ -84,7 +78,7 @@ def _headline(history: History) -> list[tuple[str, str]]:
     if history.core.basin.plants:
         figures.append(("Energy a year", f"{number(history.per_year(history.flows.energy).sum() / 1e3)} GWh"))
     return figures + [
-        (f"{LABELS[kind]} delivered", f"{duty.supply.delivered:.1%}") for kind, duty in duties(history).items()
+        (f"{LABELS[kind]} delivered", delivered_share(duty.supply.delivered)) for kind, duty in duties(history).items()
     ]
 
 

@@ -101,6 +101,8 @@ def simulate_policy(policy: Path, inflows: Path, folder: Path, overrides: Iterab
         with progress.status(f"Replaying the record{compile_notice(solve_variations)}"):
             history = replay_record(core, read.record, core.about["year_start"])
         run.warnings += history.warnings()
+        if core.about["stop_reason"] != "converged":
+            run.warnings.append("This policy's training stopped before it converged, so the policy may be poor.")
         summary = {"name": core.basin.name, "currency": core.units.currency, "replay": history.summary()}
         run.publish(summary, history.tables() | {"report.html": simulate_report(history, run.warnings).write})
         cli.say(core.basin.name, *read.notes)

@@ -2,8 +2,9 @@
 
 from sddp_hmm.common.cli import say, say_table
 from sddp_hmm.common.report import Table
-from sddp_hmm.common.text import amount, number
+from sddp_hmm.common.text import amount, delivered_share, number
 from sddp_hmm.engine import Training
+from sddp_hmm.study.reliability import EXPLANATION, LABELS, MEASURES, duties, supply_cells
 from sddp_hmm.study.replay import History
 
 ENDINGS = {
@@ -21,8 +22,8 @@ def training_sentences(training: Training, currency: str) -> str:
     ending = f"Training {ENDINGS[training.stop_reason]} {work}."
     if last.comparable:
         return (
-            f"{ending} With the regime known, no policy can expect more than {amount(last.bound, currency)}, "
-            f"discounted; this one made {amount(last.simulated)}{spread} in simulation."
+            f"{ending} With the regime known, the expected discounted benefit is at most "
+            f"{amount(last.bound, currency)}; simulated paths averaged {amount(last.simulated)}{spread}."
         )
     return (
         f"{ending} The risk-adjusted benefit is at most {amount(last.bound, currency)}, discounted. The plain mean in "
@@ -37,7 +38,7 @@ def replay_sentences(history: History) -> str:
     if history.core.basin.plants:
         text += f" and generates {number(history.per_year(flows.energy).sum() / 1e3)} GWh a year"
     if (wanted := history.core.accounts.demands[history.replay.seasons].sum()) > 0:
-        text += f". It delivers {flows.withdrawn.sum() / wanted:.1%} of the water demanded"
+        text += f". It delivers {delivered_share(flows.withdrawn.sum() / wanted)} of the water demanded"
     return f"{text}."
 
 
@@ -64,23 +65,18 @@ def node_table(history: History) -> Table | None:
     return Table("Plants and reservoirs", header, rows) if rows else None
 
 
-def demand_table(history: History) -> Table | None:
-    def share(value: float) -> str:
-        return f"{value:.1%}" if value == value else ""
+def duty_table(history: History) -> Table | None:
+    rows = [[LABELS[kind], *supply_cells(duty.supply)] for kind, duty in duties(history).items()]
+    caption = "" if history.supplies else EXPLANATION  # the table of demands has it
+    return Table("The basin as a whole", ["", *map(str.capitalize, MEASURES)], rows, caption) if rows else None
 
-    rows = [
-        (name, node, *map(share, (supply.delivered, supply.reliability, supply.resilience, supply.vulnerability)))
-        for (node, name), supply in history.supplies.items()
-    ]
-    header = ("Demand", "Node", "Delivered", "Reliability", "Resilience", "Vulnerability")
-    caption = (
-        "Reliability is the share of steps met in full. Resilience is the chance that a failed step is followed by a "
-        "met one. Vulnerability is the mean, over failures, of their worst shortfall."
-    )
-    return Table("Demands", header, rows, caption) if rows else None
+
+def demand_table(history: History) -> Table | None:
+    rows = [(name, node, *supply_cells(supply)) for (node, name), supply in history.supplies.items()]
+    return Table("Demands", ["Demand", "Node", *map(str.capitalize, MEASURES)], rows, EXPLANATION) if rows else None
 
 
 def print_replay(history: History) -> None:
     say(replay_sentences(history))
-    for table in filter(None, (node_table(history), demand_table(history))):
+    for table in filter(None, (node_table(history), duty_table(history), demand_table(history))):
         say_table(table.header, table.rows, table.title)

@@ -2,6 +2,7 @@ from pathlib import Path
 
 import highspy
 import numpy as np
+import pandas as pd
 import pyomo.environ as pyo
 import pytest
 
@@ -86,6 +87,39 @@ def test_a_coefficient_that_is_zero_in_the_first_outcome_is_kept():
         stage.noise(m.inflow, [0, 2])
 
     assert train(one_stage(change), 1).bound == pytest.approx(0.5 * 2 * 3)
+
+
+@pytest.mark.parametrize("labelled", [dict, pd.Series])
+def test_indexed_things_are_paired_by_label(labelled):
+    def build(*_):
+        m = pyo.ConcreteModel()
+        m.before, m.after = pyo.Var(["x", "y"]), pyo.Var(["y", "x"], bounds=(0, 100))
+        m.gain, m.drift = pyo.Param(["x", "y"], mutable=True, initialize=0), pyo.Var(["x", "y"])
+        m.carry = pyo.Constraint(["x", "y"], rule=lambda m, i: m.after[i] == m.before[i] + m.gain[i] + m.drift[i])
+        m.cost = pyo.Objective(expr=10 * m.after["x"] + m.after["y"])
+        table = pd.DataFrame({"y": [1, 3], "x": [0, 0]})
+        stage = Stage(m).state(m.before, m.after, labelled({"y": 3, "x": 0})).noise(m.gain, table)
+        keeps_y = pd.DataFrame([[1, 0], [0, 0]], ["y", "x"], ["y", "x"])
+        return stage.autoregression(m.drift, keeps_y, 0 * table, labelled({"y": 1, "x": 0}))
+
+    assert train(Model(build, Graph.linear(2)), 2).bound == pytest.approx(6 + 9)
+
+
+def test_noise_that_stands_nowhere_gets_a_warning():
+    def change(m, stage):
+        m.sold.fix(m.inflow)
+        stage.noise(m.inflow, [2, 4])
+
+    with pytest.warns(UserWarning, match="noise inflow stands nowhere"):
+        one_stage(change)
+
+
+def test_a_model_with_no_state_and_a_bound_of_zero_converges():
+    m = problems.variables(short=(0, 1e20))
+    m.need = pyo.Constraint(expr=m.short >= 0.3 - m.inflow)
+    m.cost = pyo.Objective(expr=m.short)
+    training = Model(lambda *_: Stage(m).noise(m.inflow, [1, 2]), Graph.cyclic(2, 0.9)).train(quiet=True)
+    assert (training.stop_reason, training.bound) == ("converged", 0)
 
 
 def autoregressive(outside):
@@ -211,9 +245,11 @@ def test_the_log_says_which_column_is_a_bound(capsys):
         (lambda m, _: m.before.fix(1), "the engine sets before"),
         (lambda m, _: m.sold.setub(-1), "bounds of sold leave no room"),
         (lambda m, stage: stage.state(m.before, m.sold, 0), "marked twice"),
+        (lambda m, stage: stage.noise(m.inflow, [1, 2]).noise(m.inflow, [1, 2]), "noise twice"),
+        (lambda m, _: m.add_component("band", pyo.Constraint(expr=(m.before, m.sold, 9))), "band has a variable"),
         (lambda m, stage: stage.noise(m.sold, [1, 2]), "mutable=True"),
         (lambda m, stage: stage.noise(m.inflow, [1, np.nan]), "finite numbers"),
-        (lambda m, stage: stage.noise(m.inflow, [1, 2]).noise(m.inflow, [1, 2, 3]), "Outcomes are joint"),
+        (lambda m, stage: stage.noise(m.inflow, [1, 2]).autoregression(m.sold, [[0]], [[1]]), "Outcomes are joint"),
     ],
 )
 def test_a_stage_that_is_no_lp_is_refused_by_name(change, message):
@@ -227,6 +263,7 @@ def test_a_stage_that_is_no_lp_is_refused_by_name(change, message):
         (lambda: Graph.markovian(2, [[0.5, 0.6], [0.5, 0.5]], [1, 0]), "Row 0 .* add up to 1"),
         (lambda: Graph.markovian(3, [[[1.0]]], [1]), "one for each step"),
         (lambda: Graph.cyclic(2, 1.0), "discount below 1"),
+        (lambda: train(problems.endless(bound=500)), "beats bound=500"),
         (lambda: Graph.linear(0), "at least one stage"),
         (lambda: problems.endless().deterministic_equivalent(), "endless tree"),
         (

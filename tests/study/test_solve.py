@@ -3,6 +3,7 @@
 import json
 import signal
 import time
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,8 +12,7 @@ import pytest
 from sddp_hmm import Policy
 from sddp_hmm.__main__ import app
 from sddp_hmm.basin.case import load_case
-from sddp_hmm.common.cli import run_app
-from tests.launch import finish, launch, start
+from tests.launch import finish, launch, run_here, start
 
 SMALL = ("solve.openings=5", "solve.paths=6", "solve.max_iterations=4")
 LAKE = """
@@ -40,11 +40,7 @@ def sets(*settings):
     return [part for setting in settings for part in ("--set", setting)]
 
 
-def command(*arguments):
-    """Run in this process, and return the exit status."""
-    with pytest.raises(SystemExit) as ending:
-        run_app(app, "sddp-hmm", [str(argument) for argument in arguments])
-    return ending.value.code
+command = partial(run_here, app)
 
 
 def solve(case, out, *settings, more=()):
@@ -221,6 +217,30 @@ def test_hard_basins_solve(name, tmp_path):
 def test_doubtful_results_carry_a_warning(options, settings, warning, tmp_path):
     summary, _ = solve(write_case(tmp_path, **options), tmp_path / "out", *SMALL, *settings)
     assert warning in " ".join(summary["warnings"])
+
+
+def test_head_keeps_its_value_where_only_firm_power_pays(tmp_path):
+    settings = "solve.openings=6", "solve.paths=8", "solve.discount_rate=0.2", "energy.firm={power=20,penalty=200}"
+    free, cheap = (solve(write_case(tmp_path), tmp_path / "out", *settings, f"energy.price={p}")[0] for p in (0, 0.01))
+    assert free["replay"]["penalties"] == pytest.approx(cheap["replay"]["penalties"], rel=0.1)
+    assert free["replay"]["penalties"] > 0
+
+
+def test_firm_power_is_met_exactly_or_really_missed(tmp_path):
+    _, table = solve(
+        write_case(tmp_path), tmp_path / "out", *SMALL, "energy.price=0.01", "energy.firm={power=15,penalty=200}"
+    )
+    short = 1 - table.groupby("date").energy_mwh.sum() / np.resize(15 * load_case(tmp_path).basin.hours, 360)
+    assert (short.abs() < 1e-6).sum() > 30 and not short.between(1e-6, 1e-3).any()
+
+
+def test_a_flood_reservoir_stays_empty_and_converges_to_nothing(tmp_path):
+    dam = (
+        '[nodes.dam]\ninflow = "a"\nreservoir = { max = 3000, initial = 0 }\nmax_flow = { flow = 90, penalty = 1000 }\n'
+    )
+    summary, table = solve(write_case(tmp_path, dam), tmp_path / "out", "solve.openings=5", "solve.paths=5")
+    assert summary["stop_reason"] == "converged" and summary["replay"]["penalties"] == pytest.approx(0, abs=1e-6)
+    assert table.storage_hm3.median() == 0 < table.storage_hm3.max()
 
 
 def test_risk_aversion_lowers_the_bound_and_keeps_more_water(tmp_path, capsys):

@@ -120,7 +120,7 @@ def empty_solutions(program: Program, count: int, inputs: int, detailed: bool) -
     return Solutions(
         np.empty(count, np.int64),
         np.empty(count),
-        np.empty((count if inputs else 0, inputs)),
+        np.empty((0 if detailed and not inputs else count, inputs)),
         np.empty((rows, len(program.cost))),
         np.empty((rows, len(program.row_lower))),
         np.empty((rows, len(program.states))),
