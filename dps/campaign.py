@@ -29,13 +29,13 @@ class _Seed:
 class Search:
     """The seeds of one family. Each `step` scores a generation of every seed as one batch, for workers to share."""
 
-    def __init__(self, study: Study, family: Family, evaluations: int, seeds: int = 1, seed: int = 1) -> None:
+    def __init__(self, study: Study, family: Family, evaluations: int, seeds: int = 1, seed: int = 0) -> None:
         self.family, self.budget, self.seconds = family, evaluations, 0.0
         self._objectives = study.objectives
         self._epsilons = study.epsilons[self._objectives]
         self._seeds = []
         for number in range(seeds):
-            rng, size = np.random.default_rng([seed, number]), study.case.search.population
+            rng, size = np.random.default_rng([seed + 1, number]), study.case.search.population  # as in Study.sample
             lower, upper = family.limits
             start = family.guesses(size, rng)
             optimiser = NSGA2(lower, upper, self._epsilons, int(rng.integers(2**63)), size, start)
@@ -110,7 +110,7 @@ class Search:
 class Campaign:
     """All the searching that a case asks for: `main`, and `static` where a dynamic search has a yardstick."""
 
-    def __init__(self, study: Study, seed: int = 1) -> None:
+    def __init__(self, study: Study, seed: int = 0) -> None:
         settings = study.case.search
         self.main = Search(study, study.family, settings.evaluations, settings.seeds, seed)
         budget = min(settings.static_evaluations, settings.evaluations) if study.family.bases else 0
@@ -142,7 +142,7 @@ class Campaign:
             search.restore(saved.arrays)
 
 
-def search(study: Study, seed: int = 1, threads: int | None = None) -> Policies:
+def search(study: Study, seed: int = 0, threads: int | None = None) -> Policies:
     """The merged front of the case's search, without files or progress."""
     settings = study.case.search
     main = Search(study, study.family, settings.evaluations, settings.seeds, seed)

@@ -11,6 +11,7 @@ from sddp_hmm.common.cli import say, say_table
 from sddp_hmm.common.text import number
 
 app = cli.make_app("Short-term release plans that leave the operator room. `CASE` alone means `search CASE`.")
+cli.add_version(app)
 
 PlanFile = Annotated[Path, typer.Argument(metavar="PLAN", help="A saved plan, a plans.npz, or a run's folder.")]
 Number = Annotated[int | None, typer.Option("--plan", metavar="N", help="The plan's number in pareto.csv.")]
@@ -23,7 +24,7 @@ _RELEASES = "Numbers in the plan's unit, day by day and upstream first; or one t
 def search(
     case: cli.Case,
     out: cli.Out = None,
-    seed: cli.Seed = 1,
+    seed: cli.Seed = 0,
     threads: cli.Threads = None,
     quiet: cli.Quiet = False,
     resume: cli.Resume = False,
@@ -56,8 +57,7 @@ def search(
         examples = report.example_table(result)
         say(loaded.title, " ".join(report.answer(result)))
         say_table(examples.header, examples.rows)
-        cli.say_warnings(run.warnings)
-        cli.say_results(run.folder)
+        cli.say_results(run.folder, run.warnings)
 
 
 @app.command()
@@ -83,13 +83,13 @@ def sample(
     plan: Number = None,
     count: Annotated[int, typer.Option(metavar="N", min=1, help="How many schedules.")] = 10,
     out: Target = Path("schedules.csv"),
-    seed: cli.Seed = 1,
+    seed: cli.Seed = 0,
 ) -> None:
     """Draw schedules from a plan."""
     from flexibility.plan import Plan
     from flexibility.schedules import schedule_rows
     from flexibility.store import writing
-    from sddp_hmm.common.runs import write_csv
+    from sddp_hmm.common.results import write_csv
 
     chosen = Plan.load(plans, plan)
     with writing(out):
@@ -103,9 +103,9 @@ def test(
     releases: Annotated[list[str], typer.Argument(metavar="RELEASES...", help=_RELEASES)],
     plan: Number = None,
     tolerance: Tolerance = 0.005,
-    seed: cli.Seed = 1,
+    seed: cli.Seed = 0,
 ) -> None:
-    """Test a whole schedule: whether it is in the plan, what it earns, and how often it fails."""
+    """Test a schedule. Is it in the plan, what does it earn, and how often does it fail?"""
     from flexibility.plan import Plan
     from flexibility.schedules import read_schedule
 
@@ -146,7 +146,7 @@ def today(
 
 def main() -> None:
     arguments = sys.argv[1:]
-    if arguments and arguments[0] not in ("search", "choose", "sample", "test", "today", "-h", "--help"):
+    if arguments and arguments[0] not in ("search", "choose", "sample", "test", "today", "-h", "--help", "--version"):
         arguments.insert(0, "search")
     cli.run_app(app, "python -m flexibility", arguments)
 

@@ -83,7 +83,7 @@ class Plan:
         """The least and the most that each decision may be, taken alone. See `allowed_range` before using it."""
         return guidance.Region(self._batch, self.model).band()
 
-    def sample(self, count: int, seed: int = 1) -> Floats:
+    def sample(self, count: int, seed: int = 0) -> Floats:
         """Schedules drawn by the plan's law, [schedule, decision]. Some fail, as often as the plan says."""
         most = MAX_ENTRIES // len(self.model.lower)
         if not 1 <= count <= most:
@@ -91,7 +91,7 @@ class Plan:
         coefficients = random_sample((self._batch.law,) * self._batch.terms, count, np.random.default_rng(seed))
         return self._batch.schedules(coefficients)[:, 0].T
 
-    def test(self, schedule: ArrayLike, tolerance: float = TOLERANCE, seed: int = 1) -> Trial:
+    def test(self, schedule: ArrayLike, tolerance: float = TOLERANCE, seed: int = 0) -> Trial:
         """Run a whole schedule on the true model, and see whether it belongs to the plan."""
         values = self._decisions(schedule, tolerance)
         if len(values) != len(self.model.lower):

@@ -32,7 +32,7 @@ _STREAMS = ("deterministic", "formulation", "plans", "check")
 
 
 def find_plans(
-    model: Model, *, history: ArrayLike | None = None, seed: int = 1, threads: int = 1, **tables: Mapping[str, Any]
+    model: Model, *, history: ArrayLike | None = None, seed: int = 0, threads: int = 1, **tables: Mapping[str, Any]
 ) -> Result:
     """Search for plans and check them on the true model.
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from dps.contracts.index import autocorrelation
 from sddp_hmm.common.arrays import Floats, Ints
+from sddp_hmm.common.bootstrap import resample_years
 from sddp_hmm.common.workers import Workers
 
 _BATCH = 200_000  # resampled years
@@ -52,9 +53,8 @@ class Bootstrap:
         size = max(1, _BATCH // self.years)
 
         def batch(first: int) -> Floats:
-            shape = (min(size, self.count - first), math.ceil(self.years / self.block), 1)
-            firsts = np.random.default_rng((self.seed, first)).integers(self.years, size=shape)
-            return statistic((firsts + np.arange(self.block)).reshape(len(firsts), -1)[:, : self.years] % self.years)
+            rng = np.random.default_rng((self.seed, first))
+            return statistic(resample_years(self.years, self.block, min(size, self.count - first), rng))
 
         return np.concatenate(workers.map(batch, range(0, self.count, size)), axis=-1)
 

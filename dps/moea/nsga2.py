@@ -43,7 +43,7 @@ class NSGA2:
         lower: ArrayLike,
         upper: ArrayLike,
         epsilons: ArrayLike | None = None,
-        seed: int = 1,
+        seed: int = 0,
         population: int = 100,
         start: ArrayLike | None = None,
     ) -> None:
@@ -138,7 +138,7 @@ def minimise(
     upper: ArrayLike,
     evaluations: int,
     epsilons: ArrayLike | None = None,
-    seed: int = 1,
+    seed: int = 0,
     population: int = 100,
     start: ArrayLike | None = None,
 ) -> Front:

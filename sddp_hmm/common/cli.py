@@ -23,6 +23,14 @@ Case = Annotated[
 Out = Annotated[
     Path | None, typer.Option("--out", metavar="DIR", help="Folder for the results. The default is out/<case name>.")
 ]
+OutBelow = Annotated[
+    Path | None,
+    typer.Option("--out", metavar="DIR", help="Folder for the results. The default is out/<case name>/<command>."),
+]
+OutBeside = Annotated[
+    Path | None,
+    typer.Option("--out", metavar="DIR", help="Folder for the results. The default is <command>/ beside the policy."),
+]
 Seed = Annotated[int, typer.Option("--seed", metavar="N", min=0, help="One seed always gives one result.")]
 Threads = Annotated[
     int | None, typer.Option("--threads", metavar="N", min=1, max=MAX_THREADS, help="The default is one per core.")
@@ -48,6 +56,23 @@ def make_app(description: str) -> typer.Typer:
         rich_markup_mode=None,
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": _WIDTH},
     )
+
+
+def add_version(app: typer.Typer) -> None:
+    """Give an app of several commands the flag `--version`."""
+
+    def show(wanted: bool) -> None:
+        if wanted:
+            from sddp_hmm.common.runs import installed_version
+
+            say(f"sddp-hmm {installed_version('sddp-hmm')}")
+            raise typer.Exit
+
+    option = typer.Option("--version", callback=show, is_eager=True, help="Show the version and exit.")
+
+    @app.callback()
+    def options(version: Annotated[bool, option] = False) -> None:
+        pass
 
 
 def run_app(app: typer.Typer, name: str | None = None, arguments: Sequence[str] | None = None) -> NoReturn:
@@ -114,8 +139,9 @@ def say_warnings(warnings: Iterable[str]) -> None:
         say(("" if index else "\n") + f"Warning: {warning}")
 
 
-def say_results(folder: Path) -> None:
-    """The closing line of every summary."""
+def say_results(folder: Path, warnings: Iterable[str] = ()) -> None:
+    """The close of every summary: the warnings, and where the results are."""
+    say_warnings(warnings)
     _print(f"\nResults are in {folder}. Open {folder / 'report.html'} in a browser.")
 
 

@@ -23,7 +23,7 @@ from sddp_hmm.common.stopping import StopFlag
 if TYPE_CHECKING:  # it needs numpy, and command modules import this one before they parse their flags
     from sddp_hmm.common.archive import Archive
 
-__all__ = ["Every", "Run", "default_folder", "write_csv", "write_json"]
+__all__ = ["Every", "Run", "default_folder", "installed_version"]
 
 SUMMARY_FORMAT = 1
 CHECKPOINT_FORMAT = 1
@@ -228,7 +228,8 @@ class Run:
 
     def _fingerprint(self) -> dict[str, str]:
         """Inputs count by name and content, so that a case and its run may move to another folder or machine."""
-        facts = {"the seed": self.seed, "the version of sddp-hmm": _version("sddp-hmm"), **_dotted(self._settings)}
+        version = installed_version("sddp-hmm")
+        facts = {"the seed": self.seed, "the version of sddp-hmm": version, **_dotted(self._settings)}
         for path, digest in self._hashes.items():
             facts.setdefault(f"the file {Path(path).name}", []).append(digest)
         return {name: hashlib.sha256(json.dumps(value).encode()).hexdigest()[:16] for name, value in facts.items()}
@@ -263,7 +264,7 @@ def _sha256(path: Path) -> str:
         raise InputError(Problem(f"Cannot read the file ({error.strerror})", "Check the path.", path)) from None
 
 
-def _version(name: str) -> str:
+def installed_version(name: str) -> str:
     from importlib import metadata
 
     try:
@@ -273,8 +274,8 @@ def _version(name: str) -> str:
 
 
 def _versions() -> dict[str, str]:
-    used = {name: _version(name) for name in _LIBRARIES if name in sys.modules}
-    return {"sddp-hmm": _version("sddp-hmm"), "python": platform.python_version(), **used}
+    used = {name: installed_version(name) for name in _LIBRARIES if name in sys.modules}
+    return {"sddp-hmm": installed_version("sddp-hmm"), "python": platform.python_version(), **used}
 
 
 def _announce_stop() -> None:

@@ -29,7 +29,7 @@ def solve(
     resume: cli.Resume = False,
     overrides: cli.Set = None,
 ) -> None:
-    """Fit the inflow model, train a policy, replay the record and write the results."""
+    """Fit the inflow model, train a policy and replay the record."""
     from sddp_hmm.basin.case import load_case
 
     loaded = load_case(case, overrides or (), inflows)  # first, so that a fault is reported before the slow imports
@@ -46,7 +46,7 @@ def solve(
 def simulate(
     policy: PolicyFile,
     inflows: Annotated[Path, typer.Option("--inflows", metavar="FILE", help="The record to run along.")],
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The default is simulate/ beside the policy.")] = None,
+    out: cli.OutBeside = None,
     seed: cli.Seed = 0,
     threads: cli.Threads = None,
     quiet: cli.Quiet = False,
@@ -62,14 +62,14 @@ def simulate(
 def compare(
     case: cli.Case,
     inflows: cli.Inflows = None,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The default is out/<case name>/compare.")] = None,
+    out: cli.OutBelow = None,
     seed: cli.Seed = 0,
     threads: cli.Threads = None,
     quiet: cli.Quiet = False,
     resume: cli.Resume = False,
     overrides: cli.Set = None,
 ) -> None:
-    """Replay the policies of several inflow models on one record, beside perfect foresight."""
+    """Compare inflow models' policies with perfect foresight."""
     from sddp_hmm.basin.case import load_case
 
     loaded = load_case(case, overrides or (), inflows)
@@ -84,7 +84,7 @@ def compare(
 
 
 def check(case: cli.Case, inflows: cli.Inflows = None, quiet: cli.Quiet = False, overrides: cli.Set = None) -> None:
-    """Validate a case without solving it, and print its network and what was read."""
+    """Validate a case, and print its network and what was read."""
     from sddp_hmm.study.check import run_check
 
     run_check(case, overrides, inflows)

@@ -76,8 +76,7 @@ def compare_case(case: Case, folder: Path, options: Options, resume: bool) -> No
         files["report.html"] = compare_report(comparison, run.warnings).write  # type: ignore[assignment]
         run.publish(compare_summary(comparison) | {"seconds": seconds}, compare_tables(comparison) | files)
         print_comparison(comparison)
-        cli.say_warnings(run.warnings)
-        cli.say_results(run.folder)
+        cli.say_results(run.folder, run.warnings)
 
 
 def fit_models(case: Case, record: Record, seed: int) -> tuple[dict[str, Fit], list[str]]:

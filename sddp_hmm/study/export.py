@@ -1,7 +1,6 @@
 """The `export` command. Its imports are lazy, so that `--help` stays quick."""
 
 from enum import StrEnum
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -15,7 +14,6 @@ class Others(StrEnum):
     SAME = "same"
 
 
-Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="The default is export/ beside the policy.")]
 Points = Annotated[int, typer.Option("--points", metavar="N", min=2, max=1001, help="Storages from empty to full.")]
 OthersAt = Annotated[
     Others,
@@ -27,14 +25,14 @@ OthersAt = Annotated[
 
 def export_command(
     policy: PolicyFile,
-    out: Out = None,
+    out: cli.OutBeside = None,
     points: Points = 21,
     others: OthersAt = Others.USUAL,
     seed: cli.Seed = 0,
     threads: cli.Threads = None,
     quiet: cli.Quiet = False,
 ) -> None:
-    """Write a policy's cuts, water values and release rules as tables for other tools."""
+    """Write cuts, water values and release rules as tables."""
     from sddp_hmm.common.progress import Progress
     from sddp_hmm.common.runs import Run
     from sddp_hmm.policy.cut_tables import cut_tables, formula
@@ -54,5 +52,4 @@ def export_command(
         }
         run.publish(export.summary(), export.tables | written)
         export.print()
-        cli.say_warnings(run.warnings)
-        cli.say_results(run.folder)
+        cli.say_results(run.folder, run.warnings)

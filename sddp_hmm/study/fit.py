@@ -6,7 +6,7 @@ from sddp_hmm.common import cli
 def fit_command(
     case: cli.Case,
     inflows: cli.Inflows = None,
-    out: cli.Out = None,
+    out: cli.OutBelow = None,
     seed: cli.Seed = 0,
     threads: cli.Threads = None,
     quiet: cli.Quiet = False,
@@ -34,5 +34,4 @@ def fit_command(
         report = fit_report(loaded, assessment, run.warnings)
         run.publish(fit_summary(loaded, assessment), fit_tables(loaded, assessment) | {"report.html": report.write})
         print_summary(loaded, assessment)
-        cli.say_warnings(run.warnings)
-        cli.say_results(run.folder)
+        cli.say_results(run.folder, run.warnings)

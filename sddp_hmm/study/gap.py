@@ -5,7 +5,8 @@ from math import ceil
 
 import numpy as np
 
-from sddp_hmm.common.arrays import Floats, Ints
+from sddp_hmm.common.arrays import Floats
+from sddp_hmm.common.bootstrap import resample_years
 
 RESAMPLES = 4000
 CONFIDENCE = 0.95
@@ -31,12 +32,6 @@ def block_years(years: int, fill_years: float) -> int:
     return max(min(ceil(max(years ** (1 / 3), 2 * fill_years) - 1e-9), years // FEWEST_BLOCKS), 1)
 
 
-def resample(years: int, block: int, seed: int) -> Ints:
-    """Years [resample, year] in blocks that wrap at the record's end, so that each is as likely as any other."""
-    starts = np.random.default_rng(seed).integers(years, size=(RESAMPLES, -(-years // block), 1))
-    return (starts + np.arange(block)).reshape(RESAMPLES, -1)[:, :years] % years
-
-
 def gap_closed(policy: Floats, baseline: Floats, foresight: Floats, block: int, seed: int) -> Closed:
     """From each one's yearly figures. All three are resampled on the same years, so the weather cancels."""
     gain, gap = policy - baseline, foresight - baseline
@@ -46,7 +41,7 @@ def gap_closed(policy: Floats, baseline: Floats, foresight: Floats, block: int, 
     share = float(gain.sum() / gap.sum())
     if len(gap) < FEWEST_YEARS:
         return Closed(share, np.nan, np.nan)
-    years = resample(len(gap), block, seed)
+    years = resample_years(len(gap), block, RESAMPLES, np.random.default_rng(seed))
     gains, gaps = gain[years].sum(axis=1), gap[years].sum(axis=1)
     shares = np.sort(gains[gaps > least] / gaps[gaps > least])
     # A resample with no gap could have any share, so it counts against both ends.

@@ -81,7 +81,7 @@ def grids(degree=2):
 
 
 def quadratic():
-    result = find_plans(load_case("quadratic").model)
+    result = find_plans(load_case("quadratic").model, seed=1)
     flexibility, mean, exact = result.column("flexibility"), result.column("mean_f"), np.linspace(0, 6**-0.5, 2000)
     gap = np.hypot(exact[:, None] - flexibility, 4 * exact[:, None] ** 2 - mean).min(axis=1).max()
     print(f"\nQuadratic: plans lie within {np.abs(mean - 4 * flexibility**2).max():.1e} of the exact front,")
@@ -92,7 +92,7 @@ def main():
     case = load_case("grand_coulee")
     tables = case.settings.model_dump(include={"plan", "risk", "collocation", "search"})
     with Workers(1):
-        result, seconds = timed(lambda: find_plans(case.model, **tables), 1)
+        result, seconds = timed(lambda: find_plans(case.model, seed=1, **tables), 1)
         print(f"Grand Coulee, robust and flexible: {seconds:.1f} s of processor time on one thread")
         population(result)
         grids()

@@ -23,7 +23,7 @@ PUBLISHED = {15_000: 0.497, 30_000: 0.524, 75_000: 0.542, 150_000: 0.549}  # the
 def main(evaluations=15_000, seeds=3, threads=None):
     study = Study.load("sfpuc")
     simulator = study.simulator(study.sample(None))
-    searches = [Search(study, study.family, evaluations, seed=seed) for seed in range(1, seeds + 1)]
+    searches = [Search(study, study.family, evaluations, seed=seed) for seed in range(seeds)]
     print("evaluations  median  published  seconds a run  each seed (restarts)")
     with Workers(threads) as workers:
         began = time.perf_counter()

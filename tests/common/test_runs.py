@@ -12,7 +12,8 @@ import pytest
 from sddp_hmm.common import runs
 from sddp_hmm.common.archive import load_archive
 from sddp_hmm.common.errors import InputError
-from sddp_hmm.common.runs import Every, Run, default_folder, write_csv
+from sddp_hmm.common.results import write_csv
+from sddp_hmm.common.runs import Every, Run, default_folder
 
 
 def contents(folder):
@@ -110,6 +111,15 @@ def test_resume_names_what_changed_and_allows_a_move(tmp_path):
         restore(20, flows)
     publish(tmp_path, 1)
     assert not list(tmp_path.glob("checkpoint*"))
+
+
+def test_another_release_does_not_resume_a_checkpoint(tmp_path, monkeypatch):
+    """So each command is free to change what it keeps in one."""
+    with Run(tmp_path, "solve") as run:
+        run.checkpoint(lambda: ({"step": 4}, {}), force=True)
+    monkeypatch.setattr(runs, "installed_version", lambda name: "99.0")
+    with pytest.raises(InputError, match="the version of sddp-hmm"), Run(tmp_path, "solve", resume=True) as run:
+        run.restore()
 
 
 def test_a_checkpoint_of_format_1_opens():

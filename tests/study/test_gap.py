@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
+from sddp_hmm.common.bootstrap import resample_years
 from sddp_hmm.study.comparison import classify_years, excess
-from sddp_hmm.study.gap import block_years, gap_closed, resample
+from sddp_hmm.study.gap import block_years, gap_closed
 
 
 def closed(gain, gap, block=1, seed=0):
@@ -27,8 +28,9 @@ def test_single_years_give_the_binomial_interval():
 
 
 def test_blocks_keep_neighbours_together():
-    assert (np.diff(resample(23, 5, 0)[:, :20].reshape(-1, 4, 5)) % 23 == 1).all()
-    assert np.bincount(resample(23, 5, 0).ravel()) == pytest.approx(np.full(23, 4000), rel=0.06)
+    years = resample_years(23, 5, 4000, np.random.default_rng(0))
+    assert (np.diff(years[:, :20].reshape(-1, 4, 5)) % 23 == 1).all()
+    assert np.bincount(years.ravel()) == pytest.approx(np.full(23, 4000), rel=0.06)
     alternating = closed(np.tile([0.0, 1.0], 10), np.ones(20), block=2)
     assert (alternating.low, alternating.high) == pytest.approx((0.5, 0.5))
 
