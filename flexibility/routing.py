@@ -1,9 +1,9 @@
 """The compiled inner loop: one reservoir's levels and power for many schedules at once."""
 
 import numpy as np
-from numba import njit
 
 from sddp_hmm.common.arrays import Floats, Ints
+from sddp_hmm.common.compiled import cached
 
 Table = tuple[Floats, Floats, Floats, Ints]
 
@@ -14,7 +14,7 @@ def table(x: Floats, y: Floats) -> Table:
     return x.copy(), y.copy(), np.diff(y) / np.diff(x), np.searchsorted(x, starts, side="right") - 1
 
 
-@njit(cache=True, nogil=True)
+@cached()
 def look_up(curve: Table, at: Floats, found: Floats) -> None:
     """Linear interpolation. The end segments run on, so that an overfull reservoir shows as one."""
     x, y, slope, buckets = curve
@@ -27,7 +27,7 @@ def look_up(curve: Table, at: Floats, found: Floats) -> None:
         found[row] = y[segment] + slope[segment] * (at[row] - x[segment])
 
 
-@njit(cache=True, nogil=True)
+@cached()
 def operate(
     release: Floats,
     inflow: Floats,

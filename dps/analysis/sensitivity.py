@@ -1,12 +1,12 @@
 """Information-theoretic sensitivity: the share of a decision's entropy that knowing one input removes."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from dps.policies import Family
 from dps.simulator.reference import Paths, ReferenceSimulator
 from sddp_hmm.common.arrays import Floats
+from sddp_hmm.common.compiled import cached
 
 BINS = 50
 POINT_MASS = 0.05  # an extreme that holds more than this share of the values gets a bin to itself
@@ -49,7 +49,7 @@ def _entropy(chances: Floats) -> float:
     return -float(held @ np.log2(held))
 
 
-@njit(cache=True, nogil=True)
+@cached()
 def _joint_counts(first: Bins, second: Bins) -> Floats:
     counts = np.zeros((BINS, BINS), np.int64)
     for i in range(len(first)):
@@ -57,7 +57,7 @@ def _joint_counts(first: Bins, second: Bins) -> Floats:
     return counts.astype(np.float64)
 
 
-@njit(cache=True, nogil=True, fastmath={"nnan", "nsz", "reassoc"})
+@cached(fastmath={"nnan", "nsz", "reassoc"})
 def _extent(values: Floats, floor: float, ceiling: float) -> tuple[float, float, int, int]:
     """The least and greatest value strictly between two bounds, and how many lie at or beyond each bound."""
     low, high, under, over = _HUGE, -_HUGE, 0, 0
@@ -68,7 +68,7 @@ def _extent(values: Floats, floor: float, ceiling: float) -> tuple[float, float,
     return low, high, under, over
 
 
-@njit(cache=True, nogil=True)
+@cached()
 def discretise(values: Floats) -> Bins:
     """Even bins, apart from point masses: an empty fund differs in kind from a nearly empty one."""
     bins = np.zeros(len(values), np.uint8)

@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
 from dps.moea.front import Front, join, nondominated
 from sddp_hmm.common.arrays import Bools, Floats
+from sddp_hmm.common.compiled import cached
 
 # Boxes along each objective's range when no epsilons are given. Fewer with more objectives, to bound the archive.
 _BOXES = {1: 256, 2: 256, 3: 48, 4: 20}
@@ -53,7 +53,7 @@ def _own_epsilons(points: Floats) -> Floats:
     return 2.0 ** np.round(np.log2(extent / _BOXES.get(points.shape[1], _FEWEST_BOXES)))
 
 
-@njit(cache=True, nogil=True)
+@cached()
 def _sift(grid: Floats, settled: int, members: int) -> tuple[Bools, Bools]:
     """Which points stay, and which lie in a box that none of the first `members` held.
 

@@ -1,12 +1,12 @@
 """Choosing parents and varying them. Variables are [child, variable] arrays scaled to the unit box."""
 
 import numpy as np
-from numba import njit
 from numpy.random import Generator
 from scipy.spatial import KDTree
 
 from dps.moea.front import Front, join
 from sddp_hmm.common.arrays import Floats, Ints
+from sddp_hmm.common.compiled import cached
 
 ARCHIVE_SHARE = 0.9  # of parents; the rest win tournaments in the population
 NEIGHBOURS = 10
@@ -52,7 +52,7 @@ def _champions(rng: Generator, objectives: Floats, count: int) -> Ints:
     return _furthest(np.ascontiguousarray(1.05 - _scaled(objectives).T), 1 / rays)
 
 
-@njit(cache=True, nogil=True)
+@cached()
 def _furthest(gains: Floats, weights: Floats) -> Ints:
     """For each row of weights, the point whose smallest weighted gain is largest. `gains` is [objective, point]."""
     best = np.empty(len(weights), np.int64)

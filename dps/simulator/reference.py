@@ -4,12 +4,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from dps.drivers.sample import Sample
 from dps.finance import Books
 from dps.policies import Rule
 from sddp_hmm.common.arrays import Floats
+from sddp_hmm.common.compiled import cached
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class Paths:
     cash: Floats
 
 
-@njit(cache=True, nogil=True, inline="always")
+@cached(inline="always")
 def _distance(rule: Rule, basis: int, fund: float, debt: float, signals: Floats) -> float:
     """The squared distance from a basis's centre in its radii, over all inputs but cash."""
     total = ((fund - rule.centres[basis, 0]) * rule.sharpness[basis, 0]) ** 2
@@ -39,7 +39,7 @@ def _distance(rule: Rule, basis: int, fund: float, debt: float, signals: Floats)
     return total
 
 
-@njit(cache=True, nogil=True, inline="always")
+@cached(inline="always")
 def hedge(rule: Rule, fund: float, debt: float, signals: Floats) -> float:
     """The slope of the contract for the year that opens with these balances."""
     slope = rule.base_slope
@@ -49,7 +49,7 @@ def hedge(rule: Rule, fund: float, debt: float, signals: Floats) -> float:
     return slope if slope >= rule.min_slope else 0.0
 
 
-@njit(cache=True, nogil=True, inline="always")
+@cached(inline="always")
 def withdraw(rule: Rule, fund: float, debt: float, signals: Floats, incoming: float) -> float:
     """What to take from the fund at the year's end; negative for a deposit. Balances include the year's interest."""
     target = rule.base_target
@@ -61,7 +61,7 @@ def withdraw(rule: Rule, fund: float, debt: float, signals: Floats, incoming: fl
     return max(affordable, fund - rule.max_fund)
 
 
-@njit(cache=True, nogil=True)
+@cached()
 def _run(rule: Rule, books: Books, revenue: Floats, payout: Floats, signals: Floats, paths: tuple[Floats, ...]) -> None:
     funds, debts, slopes, withdrawals, incomings, cashes = paths
     for r in range(len(revenue)):

@@ -6,7 +6,6 @@ Drivers are stored [tile][year][lane]. A tile's balances stay in the first-level
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from dps.drivers.sample import Sample
@@ -14,6 +13,7 @@ from dps.finance import Books
 from dps.policies import Rule
 from dps.simulator.reference import gather, quantile_rank
 from sddp_hmm.common.arrays import Floats
+from sddp_hmm.common.compiled import cached
 
 Lanes = NDArray[np.float32]
 f32 = np.float32
@@ -22,10 +22,10 @@ LANES = 128
 # Rows of a tile's state. The first five are what the objectives need of each realisation.
 ANNUITY, PEAK_DEBT, PEAK_SLOPE, PEAK_FUND, DEBT_RISE, FUND, DEBT, INCOMING, SLOPE, TARGET, NEAR = range(11)
 
-_FLAGS: dict[str, Any] = {"cache": True, "nogil": True, "fastmath": {"contract", "nsz", "nnan"}, "error_model": "numpy"}
+_FLAGS: dict[str, Any] = {"fastmath": {"contract", "nsz", "nnan"}, "error_model": "numpy"}
 
 
-@njit(**_FLAGS)
+@cached(**_FLAGS)
 def bell(distance: f32) -> f32:
     """exp(−distance) to 3e-7: a power of two from the exponent's bits, times a polynomial for the fraction."""
     # The floor keeps products with the weights clear of subnormal numbers, which are slow.
@@ -38,14 +38,14 @@ def bell(distance: f32) -> f32:
     return fraction * np.int32((np.int32(whole) + np.int32(127)) << np.int32(23)).view(f32)
 
 
-@njit(inline="always", **_FLAGS)
+@cached(inline="always", **_FLAGS)
 def _open(rule: Rule, books: Books, state: Lanes) -> None:
     for i in range(LANES):
         state[ANNUITY, i] = state[PEAK_DEBT, i] = state[PEAK_SLOPE, i] = state[PEAK_FUND, i] = 0
         state[FUND, i], state[DEBT, i], state[SLOPE, i] = books.opening_fund, books.opening_debt, rule.base_slope
 
 
-@njit(inline="always", **_FLAGS)
+@cached(inline="always", **_FLAGS)
 def _observe(rule: Rule, state: Lanes, signals: Lanes) -> None:
     """Each basis's distance over the signals. One year's withdrawal and the next year's hedge share it."""
     for basis in range(len(rule.centres)):
@@ -59,7 +59,7 @@ def _observe(rule: Rule, state: Lanes, signals: Lanes) -> None:
                 near[i] += off * off
 
 
-@njit(inline="always", **_FLAGS)
+@cached(inline="always", **_FLAGS)
 def _hedge(rule: Rule, state: Lanes) -> None:
     """Add the bases to the slope."""
     for basis in range(len(rule.centres)):
@@ -70,7 +70,7 @@ def _hedge(rule: Rule, state: Lanes) -> None:
             state[SLOPE, i] += weight * bell(near[i] + fund * fund + debt * debt)
 
 
-@njit(inline="always", **_FLAGS)
+@cached(inline="always", **_FLAGS)
 def _earn(rule: Rule, books: Books, state: Lanes, revenue: Lanes, payout: Lanes) -> None:
     """Sign the contract and let the year pass: interest, revenue, payout and the repayment of debt."""
     least, most, base = f32(rule.min_slope), f32(rule.max_slope), f32(rule.base_target)
@@ -86,7 +86,7 @@ def _earn(rule: Rule, books: Books, state: Lanes, revenue: Lanes, payout: Lanes)
         state[TARGET, i] = base
 
 
-@njit(inline="always", **_FLAGS)
+@cached(inline="always", **_FLAGS)
 def _aim(rule: Rule, state: Lanes) -> None:
     """Add the bases to the cash target."""
     for basis in range(len(rule.centres)):
@@ -98,7 +98,7 @@ def _aim(rule: Rule, state: Lanes) -> None:
             state[TARGET, i] += weight * bell(near[i] + fund * fund + debt * debt + cash * cash)
 
 
-@njit(inline="always", **_FLAGS)
+@cached(inline="always", **_FLAGS)
 def _settle(rule: Rule, state: Lanes, weight: f32) -> None:
     """Withdraw or deposit, borrow any shortfall, and book the year."""
     reach, cap, base = f32(rule.max_target), f32(rule.max_fund), f32(rule.base_slope)
@@ -114,7 +114,7 @@ def _settle(rule: Rule, state: Lanes, weight: f32) -> None:
         state[PEAK_DEBT, i] = max(state[PEAK_DEBT, i], debt)
 
 
-@njit(**_FLAGS)
+@cached(**_FLAGS)
 def _run(rule: Rule, books: Books, weights: Floats, revenue: Lanes, payout: Lanes, signals: Lanes) -> Lanes:
     """The first five rows of the state, for all tiles: [row, tile, lane]."""
     out = np.empty((FUND, len(revenue), LANES), f32)

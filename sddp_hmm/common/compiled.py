@@ -3,6 +3,7 @@
 import sys
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,15 +19,27 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "cont
 kernel = _njit(**_OPTIONS, _nrt=False, no_cpython_wrapper=True, forceinline=True)
 
 
-def entry(function: Callable[..., Any]) -> Any:
-    """A kernel that Python calls, cached on disk.
+def cached(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    """Compile with numba's `options`, to run without the GIL, and cache on disk if any folder allows it.
 
     numba renews its cache only when the function's own file changes, and would go on running old copies of the
     kernels that it imports. So the cache's name carries a checksum of their files too.
     """
-    sources = sorted(_kernel_files(function.__globals__, set()))
-    function.__qualname__ += f"_{zlib.crc32(b''.join(Path(file).read_bytes() for file in sources)):08x}"
-    return _njit(**_OPTIONS, cache=True)(function)
+
+    def decorate(function: Callable[..., Any]) -> Any:
+        sources = sorted(_kernel_files(function.__globals__, set()))
+        function.__qualname__ += f"_{zlib.crc32(b''.join(Path(file).read_bytes() for file in sources)):08x}"
+        compiled = _njit(**{"nogil": True, **options})(function)
+        with suppress(RuntimeError):  # neither the install nor the home folder can be written to
+            if numba.extending.is_jitted(compiled):  # NUMBA_DISABLE_JIT leaves it a plain function
+                compiled.enable_caching()
+        return compiled
+
+    return decorate
+
+
+# For a kernel that Python calls, with the arithmetic of those above.
+entry = cached(**_OPTIONS)
 
 
 def _kernel_files(module: dict[str, Any], found: set[str]) -> set[str]:
@@ -38,7 +51,11 @@ def _kernel_files(module: dict[str, Any], found: set[str]) -> set[str]:
 
 
 def compile_notice(function: Any) -> str:
-    """Words to add to a status line if an entry is neither in memory nor in the cache."""
+    """Words to add to a status line if a cached kernel is neither in memory nor in the cache."""
+    if not numba.extending.is_jitted(function) or function.signatures:
+        return ""
+    if function.stats.cache_path is None:
+        return " (compiling; set NUMBA_CACHE_DIR to a writable folder to do so only once)"
     pattern = f"*.{function.py_func.__qualname__}-*.py{sys.version_info.major}{sys.version_info.minor}*.nbi"
-    ready = function.signatures or any(Path(function.stats.cache_path).glob(pattern))
+    ready = any(Path(function.stats.cache_path).glob(pattern))
     return "" if ready else " (compiling, on the first run only)"
