@@ -1,6 +1,6 @@
 """Charts for reports, built as the plain dictionaries that plotly.js takes."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from html import escape
 from typing import Any, Self
@@ -145,14 +145,6 @@ class Chart:
         text = {"text": label, "textposition": "end", "font": {"size": 11, "color": "#52606d"}}
         style = {"type": "line", "line": {"color": colour, "dash": "dash", "width": 1.2}, "label": text}
         self.layout["shapes"].append(style | (across if x is None else upright))
-        return self
-
-    def shade(self, spans: Iterable[Sequence[Any]], name: str = "", colour: str = GREY, opacity: float = 0.18) -> Self:
-        """Tint the background over each (first x, last x)."""
-        style = {"type": "rect", "yref": "paper", "y0": 0, "y1": 1, "layer": "below", "line": {"width": 0}}
-        for index, (first, last) in enumerate(spans):
-            legend = {"name": name, "legendgroup": name, "showlegend": bool(name) and index == 0}
-            self.layout["shapes"].append(style | legend | {"x0": first, "x1": last, "fillcolor": tint(colour, opacity)})
         return self
 
     def view(self, label: str) -> Self:

@@ -6,11 +6,11 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from sddp_hmm.common.charts import PALETTE, TEMPLATE, Axis, Chart
+from sddp_hmm.common.charts import TEMPLATE, Axis, Chart
 from sddp_hmm.common.files import atomic_write
 from sddp_hmm.common.text import cell, figure_columns
 
-__all__ = ["PALETTE", "Axis", "Chart", "Report", "Section", "Svg", "Table"]
+__all__ = ["Axis", "Chart", "Report", "Section", "Svg", "Table"]
 
 
 @dataclass(frozen=True)
@@ -21,11 +21,6 @@ class Table:
     header: Sequence[str]
     rows: Sequence[Sequence[Any]]
     caption: str = ""
-
-    @classmethod
-    def from_frame(cls, title: str, frame: Any, caption: str = "") -> "Table":
-        """The columns of a DataFrame, without its index."""
-        return cls(title, [str(name) for name in frame.columns], list(frame.itertuples(index=False)), caption)
 
     def cells(self) -> tuple[list[list[str]], list[bool]]:
         """The text of each cell, and which columns are set flush right."""

@@ -27,7 +27,7 @@ def test_every_kind_of_chart_is_drawn_and_names_stay_text(tmp_path):
         write(
             tmp_path,
             named,
-            chart().band(YEARS, values - 1, values + 1, "range").line(YEARS, values).shade([(1991, 1993)], "dry"),
+            chart().band(YEARS, values - 1, values + 1, "range").line(YEARS, values),
             chart().points(YEARS, values, colour=values, scale=Axis("Value", "USD")),
             chart().histogram(values),
             chart().heatmap([1, 2], [3, 4], np.eye(2), Axis("Value", "USD")),

@@ -29,7 +29,10 @@ WORKING = {
     [
         ("volume", "hm3|hm³|Mm3|Mm^3|MCM|GL|million m3|10^6 m3|10⁶ m³|1e6 m3|Mio. m3", "1e6 m**3"),
         ("volume", "ML|dam3|1000 m3|megalitres", "1000 m**3"),
-        ("volume", "km3|BCM|Gm3", "km**3"),
+        ("volume", "km3|BCM|Gm3|cubic kilometres", "km**3"),
+        ("volume", "cubic hectometers", "hm**3"),
+        ("area", "square kilometres", "km**2"),
+        ("area", "square metres", "m**2"),
         ("volume", "acre-ft|ac-ft|AF|acre feet|acre_ft", "acre_foot"),
         ("volume", "TAF|kaf|1000 acre-ft", "1000 acre_foot"),
         ("volume", "MAF|million acre-feet", "1e6 acre_foot"),
