@@ -1,4 +1,4 @@
-"""Start Python in a process of its own, or on real MPI ranks."""
+"""Run a command in this process, or start Python in a process of its own or on real MPI ranks."""
 
 import os
 import shutil
@@ -8,7 +8,16 @@ from pathlib import Path
 
 import pytest
 
+from sddp_hmm.common.cli import run_app
+
 ENVIRONMENT = {"PYTHONPATH": str(Path(__file__).parents[1])}
+
+
+def run_here(app, *arguments):
+    """The exit status of a command, run in this process."""
+    with pytest.raises(SystemExit) as ending:
+        run_app(app, "command", list(map(str, arguments)))
+    return ending.value.code
 
 
 def start(*arguments, ranks=1, env=None, **options):

@@ -5,20 +5,17 @@ import os
 import signal
 import time
 from contextlib import suppress
+from functools import partial
 
 import pytest
 
-from sddp_hmm.common import cli
 from tests.common import walk
-from tests.launch import finish, launch, start
+from tests.launch import finish, launch, run_here, start
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and terminals")
 
 
-def run_here(*arguments):
-    with pytest.raises(SystemExit) as ending:
-        cli.run_app(walk.app, "walk", list(map(str, arguments)))
-    return ending.value.code
+run_walk = partial(run_here, walk.app)
 
 
 def summary(folder):
@@ -34,32 +31,32 @@ def paused(folder, **options):
 @pytest.fixture(scope="module")
 def unbroken(tmp_path_factory):
     folder = tmp_path_factory.mktemp("unbroken")
-    assert run_here("--out", folder, "--threads", 1) == 0
+    assert run_walk("--out", folder, "--threads", 1) == 0
     return summary(folder)["path"]
 
 
 def test_progress_goes_to_stderr_and_quiet_silences_it(tmp_path, capsys):
-    assert run_here("--out", tmp_path) == 0
+    assert run_walk("--out", tmp_path) == 0
     loud = capsys.readouterr()
-    assert run_here("--out", tmp_path, "--quiet") == 0
+    assert run_walk("--out", tmp_path, "--quiet") == 0
     assert capsys.readouterr() == (loud.out, "")
     assert "[red]Félou→?[2J" in loud.out
     assert "stride" in loud.err and "2 of 2" in loud.err and "\x1b" not in loud.err
 
 
 def test_bad_input_lists_its_problems_without_a_traceback(tmp_path, capsys):
-    assert run_here("--out", tmp_path / "new", "--fault", "input", "--quiet") == 2
+    assert run_walk("--out", tmp_path / "new", "--fault", "input", "--quiet") == 2
     assert capsys.readouterr().err.splitlines()[1:] == ["- flows.csv: No column [red]Félou→. Add it.", "- Too short."]
     assert not (tmp_path / "new").exists()
 
 
 @pytest.mark.parametrize("flag", [("--threads", 0), ("--seed", -1), ("--sed", 1)])
 def test_bad_flags_are_bad_input(flag, tmp_path):
-    assert run_here("--out", tmp_path, *flag) == 2
+    assert run_walk("--out", tmp_path, *flag) == 2
 
 
 def test_a_bug_shows_its_traceback(tmp_path, capsys):
-    assert run_here("--out", tmp_path, "--fault", "bug") == 1
+    assert run_walk("--out", tmp_path, "--fault", "bug") == 1
     assert "Traceback" in capsys.readouterr().err
 
 
@@ -98,8 +95,8 @@ def test_a_signal_leaves_results_and_resuming_completes_them(name, ranks, tmp_pa
     assert done.returncode == 130 and "--resume" in done.stderr
     assert summary(tmp_path)["interrupted"] and summary(tmp_path)["path"] == unbroken[:4]
 
-    assert run_here("--out", tmp_path, "--resume", "--seed", 1) == 2
-    assert run_here("--out", tmp_path, "--resume") == 0
+    assert run_walk("--out", tmp_path, "--resume", "--seed", 1) == 2
+    assert run_walk("--out", tmp_path, "--resume") == 0
     assert "from step 4" in capsys.readouterr().err
     assert summary(tmp_path)["path"] == unbroken and not summary(tmp_path)["interrupted"]
     assert not list(tmp_path.glob("checkpoint*"))
@@ -120,7 +117,7 @@ def test_a_killed_run_resumes(tmp_path, unbroken, capsys):
     process = paused(tmp_path, env={"SDDP_HMM_CHECKPOINT_SECONDS": "0"})
     process.kill()
     finish(process)
-    assert run_here("--out", tmp_path, "--resume") == 0
+    assert run_walk("--out", tmp_path, "--resume") == 0
     assert "from step 3" in capsys.readouterr().err
     assert summary(tmp_path)["path"] == unbroken
 

@@ -2,6 +2,7 @@ import json
 import os
 import signal
 import time
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,10 +11,9 @@ import pytest
 from dps import HedgingPolicy
 from dps.__main__ import app
 from dps.finance import SCORES
-from sddp_hmm.common.cli import run_app
 from tests.browser import browse, check_report
 from tests.dps.cases import write_case, years
-from tests.launch import finish, launch, start
+from tests.launch import finish, launch, run_here, start
 
 RESULTS = ("pareto.csv", "pareto_static.csv", "analysis.csv", "convergence.csv", "trajectories.csv", "policy.json")
 LONG = ["--evaluations", "800", "--set", "search.seeds=2", "--quiet"]
@@ -21,11 +21,7 @@ EVERY_STEP = {"SDDP_HMM_CHECKPOINT_SECONDS": "0"}
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals")
 
 
-def dps(*arguments):
-    """The exit status of a command, run in this process."""
-    with pytest.raises(SystemExit) as ending:
-        run_app(app, "dps", list(map(str, arguments)))
-    return ending.value.code
+dps = partial(run_here, app)
 
 
 def results(folder):
