@@ -15,6 +15,7 @@ from dps.report import page, tables
 from dps.study import Simulator, Study, score
 from sddp_hmm.common import cli
 from sddp_hmm.common.arrays import Floats
+from sddp_hmm.common.compiled import compile_notice
 from sddp_hmm.common.errors import InputError
 from sddp_hmm.common.progress import Progress
 from sddp_hmm.common.runs import Run
@@ -98,7 +99,7 @@ def _score_in_batches(simulator: Simulator, policies: Policies, workers: Workers
 
 def _compile(study: Study, simulator: Simulator, progress: Progress) -> None:
     """Keeps numba's first call out of the timings, and out of the time left."""
-    with progress.status("Preparing the simulator (the first run compiles it)"):
+    with progress.status(f"Preparing the simulator{compile_notice(simulator.kernel)}"):
         simulator.score(study.family.rule(study.family.limits[1]))
 
 

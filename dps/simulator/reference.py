@@ -94,6 +94,8 @@ def quantile_rank(count: int, share: float) -> int:
 class ReferenceSimulator:
     """Scores and traces policies on one sample."""
 
+    kernel = staticmethod(_run)
+
     def __init__(self, sample: Sample, books: Books) -> None:
         self.books = books
         self.revenue, self.payout, self.signals = gather(sample, books, np.float64)

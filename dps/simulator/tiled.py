@@ -160,6 +160,8 @@ def upper_quantile(values: Lanes, share: float) -> float:
 class TiledSimulator:
     """Scores policies on one sample. `score` releases the GIL, so threads can share the object."""
 
+    kernel = staticmethod(_run)
+
     def __init__(self, sample: Sample, books: Books) -> None:
         self._books, self._count = books, len(sample)
         self._weights = books.annuity_weights(sample.horizon)
