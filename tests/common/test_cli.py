@@ -6,8 +6,10 @@ import signal
 import time
 from contextlib import suppress
 from functools import partial
+from importlib import import_module
 
 import pytest
+import typer
 
 from tests.common import walk
 from tests.launch import finish, launch, run_here, start
@@ -149,3 +151,12 @@ def test_a_launcher_without_mpi4py_gets_a_remedy(tmp_path):
     (tmp_path / "mpi4py.py").write_text("raise ImportError('No module named mpi4py')")
     done = launch("-c", "from tests.common.walk import *; cli.run_app(app)", ranks=2, cwd=tmp_path)
     assert done.returncode == 2 and done.stderr.count("pip install mpi4py") == 1
+
+
+@pytest.mark.parametrize("package", ["sddp_hmm", "dps", "flexibility"])
+def test_the_commands_share_their_default_seed_and_tell_the_version(package, capsys):
+    app = import_module(f"{package}.__main__").app
+    commands = typer.main.get_command(app).commands.values()
+    assert {flag.default for command in commands for flag in command.params if flag.name == "seed"} == {0}
+    assert run_here(app, "--version") == 0
+    assert capsys.readouterr().out.startswith("sddp-hmm ")
