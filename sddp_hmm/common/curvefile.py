@@ -151,7 +151,8 @@ def _declared(name: str, heading: str, declared: str | None) -> Unit | None:
     words = re.sub(r"[][(),]|\b(in|en|em|above|a?msl|asl|ngvd\d*|navd\d*)\b", " ", tail).split()
     for text in (" ".join(words), declared):
         with suppress(UnitError):
-            return parse_unit(text or "", _KINDS[name])
+            as_written = re.search(re.escape(text or ""), heading, re.I)  # "ML" must not print as "ml"
+            return parse_unit(as_written[0] if as_written else text or "", _KINDS[name])
     if declared or (words and tail != _plain(heading)):
         remedy = f'State it, as in {{ file = "...", units = {{ {name} = "..." }} }}.'
         raise UnitError(f'The unit of the column "{heading}" is unclear', remedy)

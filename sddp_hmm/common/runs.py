@@ -208,9 +208,22 @@ class Run:
                 raise InputError(
                     Problem(f"Cannot be replaced ({error.strerror})", remedy, self.folder / name)
                 ) from None
+        for stale in self._stale_results():
+            with suppress(OSError):
+                (self.folder / stale).unlink()
         for name in names:
             (ready / name).replace(self.folder / name)
         ready.rmdir()
+
+    def _stale_results(self) -> set[str]:
+        """What the same command wrote here before but not now, which would pass for part of this run."""
+        try:
+            old, new = (json.loads((self.folder / place / "summary.json").read_bytes()) for place in ("", _READY))
+            names = set(old["files"]) - set(new["files"]) if old["command"] == new["command"] else set()
+        except (OSError, ValueError, LookupError, TypeError):
+            return set()
+        read = {path.resolve() for path in self._inputs}
+        return {path.name for path in self.folder.iterdir() if path.name in names and path.resolve() not in read}
 
     def _summary(self, summary: Mapping[str, Any], files: Iterable[str]) -> dict[str, Any]:
         return {

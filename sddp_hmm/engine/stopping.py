@@ -72,6 +72,9 @@ class Converged:
         window = self.window if testable else 2 * self.window
         if len(log) <= window or len(log) < self.min_iterations:
             return False
-        allowed = max(self.tolerance * abs(last.bound), ROUNDING * (1 + abs(log[0].simulated)))
-        settled = abs(last.bound - log[-1 - window].bound) <= allowed
-        return settled and (not testable or abs(last.bound - last.simulated) <= last.half_width + allowed)
+        rounding, allowed = ROUNDING * (1 + abs(log[0].simulated)), self.tolerance * abs(last.bound)
+        # A large benefit that no decision moves would otherwise make any bound look settled.
+        still = min(allowed, 10 * self.tolerance * abs(last.bound - log[0].bound))
+        settled = abs(last.bound - log[-1 - window].bound) <= max(still, rounding)
+        agrees = abs(last.bound - last.simulated) <= last.half_width + max(allowed, rounding)
+        return settled and (agrees or not testable)

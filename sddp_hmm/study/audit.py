@@ -95,10 +95,18 @@ def _short_horizon(formulation: Formulation) -> list[str]:
 
 
 def _poor_planes(case: Case, checked: Audit) -> list[str]:
-    poor = [f"{name} by {error:+.0%}" for name, error in checked.plane_errors.items() if abs(error) > PLANE_ERROR]
-    remedy = ' Set solve.planes = "fitted".' if case.settings.solve.planes == "hull" else ""
-    cause = f"In training, planned energy misses that of the true curves at {', '.join(poor)}."
-    return [f"{cause} The bound and water values share that error; replayed energy does not.{remedy}"] if poor else []
+    poor = {name: f"by {error:+.0%}" for name, error in checked.plane_errors.items() if abs(error) > PLANE_ERROR}
+    idle = [name for name, true in checked.true_energy.items() if true == 0 and checked.planned_energy[name] > 1]
+    poor |= dict.fromkeys(idle, "entirely")
+    if not poor:
+        return []
+    text = (
+        f"In training, planned energy misses that of the true curves at {', '.join(map(' '.join, poor.items()))}. "
+        "The bound and water values share that error; replayed energy does not."
+    )
+    if any(case.basin.plants[name].min_level is not None for name in poor):
+        text += " Training cannot stop turbines at min_level: put an operating_min above the power pool."
+    return [text + ' Set solve.planes = "fitted".' * (case.settings.solve.planes == "hull")]
 
 
 def _artificial_water(case: Case, training: Training, checked: Audit) -> list[str]:

@@ -1,5 +1,7 @@
 """What `solve` and `simulate` found, in sentences and on screen."""
 
+from itertools import compress
+
 from sddp_hmm.common.cli import say, say_table
 from sddp_hmm.common.report import Table
 from sddp_hmm.common.text import amount, delivered_share, number
@@ -47,14 +49,14 @@ def node_table(history: History) -> Table | None:
     water_values = dict(
         zip(core.reservoir_names, history.replay.water_value[0].mean(axis=0) * unit.factor, strict=True)
     )
-    rows = []
+    rows: list[tuple[object, ...]] = []
     for n, node in enumerate(core.basin.nodes):
         storage = flows.storage[:, n] / unit.factor
         stored = (storage.mean(), storage.min(), water_values[node.name]) if node.reservoir else (None,) * 3
         made = history.per_year(flows.energy[:, n]) / 1e3, history.per_year(flows.spill[:, n]) / unit.factor
         if node.reservoir or node.plant:
             rows.append((node.name, *(made if node.plant else (None, None)), *stored))
-    header = (
+    header: tuple = (
         "Node",
         "GWh/year",
         f"Spill {unit}/year",
@@ -62,6 +64,8 @@ def node_table(history: History) -> Table | None:
         f"Lowest {unit}",
         f"Water value {core.units.currency}/{unit}",
     )
+    filled = [any(cell is not None for cell in column) for column in zip(*rows, strict=True)]
+    header, *rows = (tuple(compress(row, filled)) for row in (header, *rows))
     return Table("Plants and reservoirs", header, rows) if rows else None
 
 

@@ -63,9 +63,10 @@ def test_a_gap_in_a_total_is_a_gap_below_it_too(tmp_path):
     assert np.argwhere(np.isnan(record.values)).tolist() == [[30, 0], [30, 2]]
 
 
-def test_a_unit_that_the_file_contradicts_is_refused(tmp_path):
+@pytest.mark.parametrize("unit", ["cfs", "GL", "ML/month", "TMC", "dam3", "MGD", "1000 m3", "million m3/day"])
+def test_a_unit_that_the_file_contradicts_is_refused(unit, tmp_path):
     with pytest.raises(InputError, match='said to be in m3/s, but the file gives "A" in'):
-        load(tmp_path, header="A (cfs),B,C")
+        load(tmp_path, header=f"A ({unit}),B (MG),C (left bank)")
 
 
 @pytest.mark.parametrize(

@@ -157,3 +157,10 @@ def test_formulas_stay_text_and_numbers_stay_numbers(tmp_path, dtype):
         rows = list(csv.reader(file))
     assert [row[0] for row in rows] == ["'=name", "'=1+1", "'+a", "'-b", "'@c", "' =d", "e\n=f", 'plain, "é"']
     assert (float(rows[1][1]), rows[1][2], rows[2][2]) == (-0.1 - 0.2, "-1", "'=1+1")
+
+
+def test_a_result_that_the_new_run_lacks_is_removed_and_nothing_else(tmp_path):
+    publish(tmp_path, 1, **{"demands.csv": {"value": [1]}})
+    (tmp_path / "notes.csv").write_text("mine")
+    publish(tmp_path, 2)
+    assert set(contents(tmp_path)) == {"a.csv", "b.csv", "notes.csv", "summary.json"}

@@ -219,6 +219,7 @@ def test_stopping_rules():
     rule = Converged(1e-3, window=2)
     assert rule.is_met(log([100, 100, 100]))
     assert not rule.is_met(log([99.5, 99.8, 100]))  # inside the interval, but still moving
+    assert not rule.is_met(log([1e6 + 30, 1e6 + 10, 1e6], simulated=1e6))  # moving, under a large constant
     assert not rule.is_met(log([90, 90, 90]))  # settled, but simulation disagrees
     assert not rule.is_met(log([90] * 4, comparable=False)) and rule.is_met(log([90] * 5, comparable=False))
     assert not Converged(1e-3, 2, min_iterations=4).is_met(log([100] * 3))

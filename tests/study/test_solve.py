@@ -211,6 +211,11 @@ def test_hard_basins_solve(name, tmp_path):
         (HARD["a losing reach"][0], ["nodes.lake.to="], "met by artificial water"),
         (HARD["a losing reach"][0], ["nodes.lake.to="], "hold an artificial cost"),
         (HARD["gaps"][0], [], "gaps were filled"),
+        (
+            {"change": lambda flows: flows / 8},
+            ["nodes.lake.plant.min_level=129.9", "nodes.lake.reservoir.initial=60", "solve.horizon=12"],
+            "lake entirely",
+        ),
         ({}, ["solve.time_limit=1e-6"], "solve.time_limit"),
     ],
 )

@@ -3,8 +3,10 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 
 from sddp_hmm.common.tables.cells import fold, plain
+from sddp_hmm.common.units import UnitError, parse_unit
 
 _PER_SECOND = r"(?: ?/ ?|[ _]per[ _]|[ _]por[ _]|[ _]par[ _]|[ _.·])?(?:s|sec|seg|second|seconde|segundo)(?:\^?-1)?"
 _UNITS = {
@@ -30,7 +32,10 @@ _UNITS = {
     "m": r"m|met(?:er|re)s|masl",
 }
 _ANY_UNIT = "|".join(f"(?P<u{index}>{pattern})" for index, pattern in enumerate(_UNITS.values()))
-_UNIT_AT_END = rf"(?i)(?:^|(?<=[\s_,(\[]))(?:{_ANY_UNIT})(?:(?: ?/ ?|[ _]per[ _])(?:month|mo|week))?[)\]]?$"
+_PER_STEP = r"(?: ?/ ?|[ _]per[ _])(?:month|mo|week)"
+_UNIT_AT_END = rf"(?i)(?:^|(?<=[\s_,(\[]))(?:{_ANY_UNIT})(?:{_PER_STEP})?[)\]]?$"
+# In brackets these are likelier a bank, a state or a remark.
+_NO_UNIT = re.compile(r"(?i)l|mg|cf|(?!thousand|million|billion|mega|giga)[a-z_ ]{4,}")
 _BRACKETS = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
 _SCALE = re.compile(r"(?i)(?:\b10+|\b1[, ]000|\b10\^?\d|\b1e\d|thousands?|millions?|billions?|mil)(?: of)?[\s_]*$")
 
@@ -41,13 +46,22 @@ def split_unit(label: str) -> tuple[str, str]:
     found = re.search(_UNIT_AT_END, label)
     name = _BRACKETS.sub("", label)
     if not found or not found.lastgroup:
-        return name, ""
+        return name, _other_unit(label[len(name) :])
     before = label[: found.start()]
     # "1000 m3" is not m3, and "Gauge M" is not in metres.
     if _SCALE.search(before) or (found[0] in ("M", "Ha") and before.endswith(" ")):
-        return name, ""
+        return name, _other_unit(label[len(name) :])
     unit = list(_UNITS)[int(found.lastgroup[1:])]
     return (before.rstrip(" _,([") if name == label else name), unit
+
+
+def _other_unit(brackets: str) -> str:
+    """Any other volume or flow that a case may name, such as "(GL)" or "(1000 m3/month)"."""
+    text = re.sub(rf"(?i){_PER_STEP}$", "", brackets.strip(" ()[]"))
+    if text and not _NO_UNIT.fullmatch(text):
+        with suppress(UnitError):
+            return parse_unit(text, "flow", "volume").name
+    return ""
 
 
 def _gauge_number(label: str) -> str:
