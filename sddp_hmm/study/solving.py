@@ -48,8 +48,7 @@ def solve_case(case: Case, folder: Path, options: Options, resume: bool) -> None
             f"The inflow model has {describe_model(fit)}. {training_sentences(trained.training, case.units.currency)}",
         )
         print_replay(history)
-        cli.say_warnings(run.warnings)
-        cli.say_results(run.folder)
+        cli.say_results(run.folder, run.warnings)
 
 
 def _training_summary(case: Case, fit: Fit, trained: Trained) -> dict[str, Any]:
@@ -107,5 +106,4 @@ def simulate_policy(policy: Path, inflows: Path, folder: Path, overrides: Iterab
         run.publish(summary, history.tables() | {"report.html": simulate_report(history, run.warnings).write})
         cli.say(core.basin.name, *read.notes)
         print_replay(history)
-        cli.say_warnings(run.warnings)
-        cli.say_results(run.folder)
+        cli.say_results(run.folder, run.warnings)

@@ -1,5 +1,8 @@
 """The batch solver is held to HiGHS, called here through scipy on the unscaled LP with every cut in it."""
 
+from concurrent.futures import ThreadPoolExecutor
+
+import highspy
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -180,6 +183,21 @@ def test_variations_with_several_futures(seed, use_highs):
         assert found.value[b] == pytest.approx(
             reference(own, cuts, batch.shifts[b], exogenous[b], weights[b]), abs=1e-7
         )
+
+
+def test_highs_solves_on_a_thread_that_already_has_another_pool():
+    lp, cuts, batch = random_stage(np.random.default_rng(0))
+
+    def after_own_use():
+        own = highspy.Highs()
+        own.silent()
+        own.setOptionValue("threads", 3)
+        own.minimize(own.addVariable(0, 1))
+        program, same = scaled(lp, batch)
+        return solver.solve(program, cuts, same, "highs").value
+
+    with ThreadPoolExecutor(1) as pool:
+        assert pool.submit(after_own_use).result() == pytest.approx(references(lp, cuts, batch))
 
 
 @njit

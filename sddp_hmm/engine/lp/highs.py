@@ -1,5 +1,6 @@
 """HiGHS, the solver of record: for large stages, whole-horizon LPs and what the batch solver cannot prove."""
 
+import threading
 from typing import Any
 
 import highspy
@@ -19,12 +20,21 @@ def checked(status: highspy.HighsStatus) -> None:
         raise RuntimeError("HiGHS refused the LP: it holds a number that is not finite or is beyond 1e15")
 
 
+def _check_finite(*arrays: Floats) -> None:
+    """HiGHS refuses a NaN among the bounds, but takes one among the costs or coefficients."""
+    if not all(np.isfinite(array).all() for array in arrays):
+        checked(highspy.HighsStatus.kError)
+
+
 def load(program: Program) -> Any:
-    """A silent, single-threaded HiGHS that holds a program's columns and rows."""
+    """A silent, serial HiGHS that holds a program's columns and rows."""
+    _check_finite(program.cost, program.matrix.value)
     highs: Any = highspy.Highs()  # its type stubs lag behind it
     options = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9, "small_matrix_value": 1e-12}
     for name, value in {"output_flag": False, "parallel": "off", **options}.items():
         checked(highs.setOptionValue(name, value))
+    if threading.current_thread() is not threading.main_thread():
+        checked(highs.setOptionValue("threads", 1))  # else each of our threads starts a pool of half the cores
     none, matrix = np.empty(0, np.int32), program.matrix
     checked(highs.addCols(len(program.cost), program.cost, program.lower, program.upper, 0, none, none, np.empty(0)))
     entries = (len(matrix.value), matrix.start[:-1].astype(np.int32), matrix.column.astype(np.int32), matrix.value)
@@ -34,7 +44,9 @@ def load(program: Program) -> Any:
 
 def run(highs: highspy.Highs) -> Status:
     """Solve. A warm start fails now and then, so any other verdict is confirmed from scratch, at usual tolerances."""
-    highs.run()
+    if highs.run() == highspy.HighsStatus.kError and highs.getModelStatus() == Status.kNotset:
+        highs.setOptionValue("threads", 0)  # the caller's own use of HiGHS gave this thread another pool
+        highs.run()
     for option, value in (("presolve", "off"), ("primal_feasibility_tolerance", 1e-7), ("solver", "ipm")):
         if highs.getModelStatus() == Status.kOptimal:
             break
@@ -103,6 +115,7 @@ class StageSolver:
         values[:, 1:], columns[:, 1:] = -self.cuts.slopes[: width - 1, wanted].T * scale, program.states
         columns[:, 0] = len(program.cost) + np.searchsorted(self.cuts.first, wanted, side="right") - 1
         bounds = levels[wanted] / program.cost_scale, np.full(count, np.inf)
+        _check_finite(values)
         starts = np.arange(count, dtype=np.int32) * width
         checked(self.highs.addRows(count, *bounds, values.size, starts, columns.ravel(), values.ravel()))
         self.held, self.last_bound = np.append(self.held, wanted), np.append(self.last_bound, np.full(count, b))
