@@ -131,7 +131,7 @@ class Run:
         began = time.perf_counter()
         meta, arrays = state()
         try:
-            header = {"fingerprint": self._fingerprint(), "state": dict(meta)}
+            header = {"release": installed_version("sddp-hmm"), "fingerprint": self._fingerprint(), "state": dict(meta)}
             save_archive(self._checkpoint, "checkpoint", CHECKPOINT_FORMAT, header, arrays)
         except OSError as error:  # the work itself can go on
             warning = f"A checkpoint could not be written ({error.strerror})."
@@ -241,8 +241,7 @@ class Run:
 
     def _fingerprint(self) -> dict[str, str]:
         """Inputs count by name and content, so that a case and its run may move to another folder or machine."""
-        version = installed_version("sddp-hmm")
-        facts = {"the seed": self.seed, "the version of sddp-hmm": version, **_dotted(self._settings)}
+        facts = {"the seed": self.seed, **_dotted(self._settings)}
         for path, digest in self._hashes.items():
             facts.setdefault(f"the file {Path(path).name}", []).append(digest)
         return {name: hashlib.sha256(json.dumps(value).encode()).hexdigest()[:16] for name, value in facts.items()}
@@ -255,10 +254,16 @@ class Run:
         saved = load_archive(self._checkpoint, "checkpoint", CHECKPOINT_FORMAT)
         with rebuilding(self._checkpoint, "checkpoint"):
             then, now = saved.meta["fingerprint"], self._fingerprint()
-            changed = [name for name in then | now if then.get(name) != now.get(name)]
+            same_release = saved.meta["release"] == installed_version("sddp-hmm")
+            # Another release may have settings that the checkpoint's had not.
+            changed = [name for name in (then | now if same_release else then) if then.get(name) != now.get(name)]
             if changed:
                 cause = f"Cannot resume, because of a change in {', '.join(changed[:10])}"
                 raise InputError(Problem(cause, "Undo it, or start afresh without --resume.", self._checkpoint))
+            if not same_release:
+                self.warnings.append(
+                    "The checkpoint is from another release, so an unbroken run may give other figures."
+                )
             return Archive(saved.meta["state"], saved.arrays, saved.version)
 
 

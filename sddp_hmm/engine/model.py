@@ -57,7 +57,7 @@ class Model:
         for cuts, floor in zip(self._learnt.cuts, floors, strict=False):
             if np.isfinite(floor):
                 cuts.start_from(floor)
-        for message in scaling_warnings(self._ranges):
+        for message in self.warnings:
             warnings.warn(message, ScalingWarning, stacklevel=2)
 
     def _set_up(self, graph: Graph, problems: Problems, bound: float | None = None) -> None:
@@ -66,6 +66,7 @@ class Model:
         self._first = self._distinct[0]
         _check_alike(problems, self._first)
         self._ranges = number_ranges(self._distinct)
+        self.warnings = tuple(scaling_warnings(self._ranges))
 
     def train(
         self,
@@ -152,16 +153,13 @@ class Model:
 
     def save(self, path: str | Path) -> None:
         """Store the stages, every cut and the log, so that `load` needs nothing else."""
-        (meta, arrays), (more_meta, more_arrays) = stored.pack_structure(self.graph, self._problems), snapshot(self)
-        save_archive(path, "model", FORMAT, meta | more_meta, arrays | more_arrays)
+        save_archive(path, "model", FORMAT, *snapshot(self))
 
-    @classmethod
-    def load(cls, path: str | Path) -> "Model":
-        saved, model = load_archive(path, "model", FORMAT), cls.__new__(cls)
+    @staticmethod
+    def load(path: str | Path) -> "Model":
+        saved = load_archive(path, "model", FORMAT)
         with rebuilding(path, "model"):
-            model._set_up(*stored.unpack_structure(saved))
-            restore(model, saved)
-        return model
+            return restore(saved)
 
     def _passes(self, workers: Workers, lp: Method) -> Passes:
         return Passes(self.graph, self._problems, self._learnt.cuts, workers, lp)
@@ -218,12 +216,17 @@ class Model:
 
 
 def snapshot(model: Model) -> stored.Packed:
-    """What training has learnt, for a checkpoint."""
-    return stored.pack_learnt(model._learnt)
+    """The whole model, for a file or a checkpoint."""
+    meta, arrays = stored.pack_structure(model.graph, model._problems)
+    learnt_meta, learnt_arrays = stored.pack_learnt(model._learnt)
+    return meta | learnt_meta, arrays | learnt_arrays
 
 
-def restore(model: Model, saved: Archive) -> None:
+def restore(saved: Archive) -> Model:
+    model = Model.__new__(Model)
+    model._set_up(*stored.unpack_structure(saved))
     model._learnt = stored.unpack_learnt(saved, model.graph, len(model._first.initial))
+    return model
 
 
 def _compile(build: Callable[[int, int], Stage], graph: Graph) -> Problems:

@@ -22,13 +22,12 @@ _INFLOWS = "inflows."
 
 
 def save_core(core: Core, path: str | Path) -> None:
-    inflows, inflow_arrays = core.inflows.to_arrays()
-    arrays, steps = {_INFLOWS + name: values for name, values in inflow_arrays.items()}, []
+    (inflows, arrays), steps = pack_inflows(core.inflows), []
     for season, (step, future) in enumerate(zip(core.steps, core.futures, strict=True)):
         meta, step_arrays = pack_problem(step.problem, f"step.{season}")
         steps.append(meta | {"places": step.places._asdict()})
         arrays |= step_arrays | {f"cuts.{season}": future.planes, f"first_cut.{season}": future.first}
-    parts = {"basin": core.basin.to_data(), "units": core.units.to_data(), "inflows": inflows, "steps": steps}
+    parts = {"basin": core.basin.to_data(), "units": core.units.to_data(), **inflows, "steps": steps}
     save_archive(path, "policy", FORMAT, parts | {"about": core.about}, arrays)
 
 
@@ -37,7 +36,7 @@ def load_core(path: str | Path) -> Core:
     saved = load_archive(path, "policy", FORMAT)
     with rebuilding(path, "policy"), np.errstate(over="raise", invalid="raise"):
         basin, units = Basin.from_data(saved.meta["basin"]), Units.from_data(saved.meta["units"])
-        inflows = _inflows(saved, basin)
+        inflows = unpack_inflows(saved, basin)
         river = lay_out(basin)
         steps = tuple(_step(saved, basin, river, season) for season in range(basin.periods))
         futures = tuple(_future(saved, basin, inflows, season) for season in range(basin.periods))
@@ -56,7 +55,12 @@ def _about(about: dict[str, Any]) -> dict[str, Any]:
     return about | {"reading": dict(about["reading"]), "assumptions": list(map(str, about["assumptions"]))}
 
 
-def _inflows(saved: Archive, basin: Basin) -> InflowModel:
+def pack_inflows(inflows: InflowModel) -> tuple[dict[str, Any], dict[str, Any]]:
+    meta, arrays = inflows.to_arrays()
+    return {"inflows": meta}, {_INFLOWS + name: values for name, values in arrays.items()}
+
+
+def unpack_inflows(saved: Archive, basin: Basin) -> InflowModel:
     own = {name.removeprefix(_INFLOWS): values for name, values in saved.arrays.items() if name.startswith(_INFLOWS)}
     try:
         inflows = InflowModel.from_arrays(saved.meta["inflows"], own)

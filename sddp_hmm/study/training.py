@@ -12,7 +12,7 @@ from sddp_hmm.common.archive import rebuilding
 from sddp_hmm.common.compiled import compile_notice
 from sddp_hmm.common.progress import Progress
 from sddp_hmm.common.record import Record
-from sddp_hmm.common.runs import Run
+from sddp_hmm.common.runs import Run, State
 from sddp_hmm.engine import (
     Converged,
     Iteration,
@@ -32,6 +32,7 @@ from sddp_hmm.hydrology.model import InflowModel
 from sddp_hmm.policy.core import Core
 from sddp_hmm.policy.future import FutureValue
 from sddp_hmm.policy.steps import compile_steps
+from sddp_hmm.policy.stored import pack_inflows, unpack_inflows
 from sddp_hmm.study.audit import Audit, audit, training_warnings
 from sddp_hmm.study.formulation import Formulation
 from sddp_hmm.study.replay import without_gaps
@@ -69,22 +70,22 @@ def train_policy(
 ) -> Trained:
     """Historical paths come from `record`, by default the case's. With a `run`, training resumes and checkpoints."""
     solve, began = case.settings.solve, time.perf_counter()
+    model = None
+    if run and (saved := run.restore()):  # whole, so that another release's fit and planes do not meet its cuts
+        with rebuilding(run.folder, "checkpoint"):
+            model, inflows = restore(saved), unpack_inflows(saved, case.basin)
     horizon = None if solve.horizon == "steady" else solve.horizon
     formulation = Formulation(case.basin, inflows, int(case.record.seasons[0]), horizon, solve.discount_rate)
-    status = options.progress.status(f"Building the stages{compile_notice(solve_batch)}")
-    with warnings.catch_warnings(record=True) as caught, status:
-        warnings.simplefilter("always", ScalingWarning)
-        lines = _fit_lines(case, formulation, options)
-        caught.clear()
-        model = formulation.model(lines, inflows.openings(solve.openings, options.seed))
+    model = model or _build(case, formulation, options)
     seconds = {"build": time.perf_counter() - began}
-    if run and (saved := run.restore()):
-        with rebuilding(run.folder, "checkpoint"):
-            restore(model, saved)
+
+    def state() -> State:
+        (meta, arrays), (inflow_meta, inflow_arrays) = snapshot(model), pack_inflows(inflows)
+        return meta | inflow_meta, arrays | inflow_arrays
 
     def after_iteration(_: Iteration) -> bool:
         if run:
-            run.checkpoint(lambda: snapshot(model))
+            run.checkpoint(state)
         return bool(run and run.stopping())
 
     history = without_gaps(case.record if record is None else record) if solve.forward == "historical" else None
@@ -101,9 +102,15 @@ def train_policy(
     )
     seconds["train"] = training.log[-1].seconds
     checked = audit(formulation, _sample(formulation, model, options))
-    scaling = [str(warning.message) for warning in caught if warning.category is ScalingWarning]
-    found = [*scaling, *training_warnings(case, formulation, training, checked)]
+    found = [*model.warnings, *training_warnings(case, formulation, training, checked)]
     return Trained(_core(case, formulation, model, training), training, checked, found, seconds)
+
+
+def _build(case: Case, formulation: Formulation, options: Options) -> Model:
+    with warnings.catch_warnings(), options.progress.status(f"Building the stages{compile_notice(solve_batch)}"):
+        warnings.simplefilter("ignore", ScalingWarning)  # the run reports them with its own
+        openings = formulation.inflows.openings(case.settings.solve.openings, options.seed)
+        return formulation.model(_fit_lines(case, formulation, options), openings)
 
 
 def _risk(case: Case) -> MeanCVaR:

@@ -10,7 +10,6 @@ import pandas as pd
 import pytest
 
 from sddp_hmm.common import runs
-from sddp_hmm.common.archive import load_archive
 from sddp_hmm.common.errors import InputError
 from sddp_hmm.common.results import write_csv
 from sddp_hmm.common.runs import Every, Run, default_folder
@@ -113,18 +112,14 @@ def test_resume_names_what_changed_and_allows_a_move(tmp_path):
     assert not list(tmp_path.glob("checkpoint*"))
 
 
-def test_another_release_does_not_resume_a_checkpoint(tmp_path, monkeypatch):
-    """So each command is free to change what it keeps in one."""
-    with Run(tmp_path, "solve") as run:
+def test_a_later_release_resumes_with_its_new_settings_but_not_with_changed_ones(tmp_path, monkeypatch):
+    with Run(tmp_path, "solve", settings={"paths": 4}) as run:
         run.checkpoint(lambda: ({"step": 4}, {}), force=True)
     monkeypatch.setattr(runs, "installed_version", lambda name: "99.0")
-    with pytest.raises(InputError, match="the version of sddp-hmm"), Run(tmp_path, "solve", resume=True) as run:
+    with Run(tmp_path, "solve", settings={"paths": 4, "new": 1}, resume=True) as run:
+        assert run.restore().meta == {"step": 4} and "another release" in run.warnings[0]
+    with pytest.raises(InputError, match="paths"), Run(tmp_path, "solve", settings={"paths": 5}, resume=True) as run:
         run.restore()
-
-
-def test_a_checkpoint_of_format_1_opens():
-    saved = load_archive(Path(__file__).with_name("checkpoint-format-1.npz"), "checkpoint", runs.CHECKPOINT_FORMAT)
-    assert saved.meta["state"] == {"step": 4} and saved.arrays["path"].tolist() == [0.5, 1.5]
 
 
 def test_a_checkpoint_that_cannot_be_written_only_warns(tmp_path, monkeypatch):

@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import highspy
@@ -6,7 +7,7 @@ import pandas as pd
 import pyomo.environ as pyo
 import pytest
 
-from sddp_hmm import InputError
+from sddp_hmm import InputError, engine
 from sddp_hmm.engine import (
     Converged,
     Graph,
@@ -329,3 +330,9 @@ def test_bad_scaling_names_the_coefficients():
 
     with pytest.warns(ScalingWarning, match=r"1e-09 \(sold in odd\) to 1e\+04 \(storage in odd\)"):
         one_stage(change)
+
+
+def test_the_reference_names_the_whole_api():
+    page = (Path(__file__).parents[2] / "docs/reference/engine.md").read_text(encoding="utf-8")
+    members = [name for kind in (Model, Stage) for name in vars(kind) if not name.startswith("_")]
+    assert [name for name in [*engine.__all__, *members] if not re.search(rf"[`.]{name}\b", page)] == []
