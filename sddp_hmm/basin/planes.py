@@ -43,6 +43,26 @@ def first_guess(basin: Basin, mean_inflow: Floats) -> list[OperatingRange]:
     return [OperatingRange(storage, turbined)] * basin.periods
 
 
+def pooled(pilots: list[list[OperatingRange]]) -> list[OperatingRange]:
+    """By season, all the pilots' samples, with releases drawn halfway to their yearly mean.
+
+    An LP moves its releases wholesale between seasons for a tiny gain, so one pilot's seasons mislead the next.
+    """
+
+    def joined(samples: list[dict[str, Floats]]) -> dict[str, Floats]:
+        return {name: np.concatenate([sample[name] for sample in samples]) for name in samples[0]}
+
+    seasons = [
+        OperatingRange(joined([usual.storage for usual in season]), joined([usual.turbined for usual in season]))
+        for season in zip(*pilots, strict=True)
+    ]
+    yearly = {name: sample.mean() for name, sample in joined([usual.turbined for usual in seasons]).items()}
+    return [
+        OperatingRange(usual.storage, {name: 0.5 * (sample + yearly[name]) for name, sample in usual.turbined.items()})
+        for usual in seasons
+    ]
+
+
 def linearise(basin: Basin, season: int, usual: OperatingRange, hull: bool = False) -> Linearisation:
     energy = {}
     for node in filter(has_planes, basin.nodes):

@@ -18,7 +18,7 @@ def stage_model(
     _add_water(m, basin, nodes, season, lines, inflow)
     _add_energy(m, basin, nodes, season, lines)
     _add_soft_limits(m, basin, nodes, season)
-    sales = basin.price[season] * sum(m.energy.values())
+    sales = float(basin.price[season]) * sum(m.energy.values())
     supply = sum(d.value[season] * m.withdrawn[node.name, d.name] for node in basin.nodes for d in node.demands)
     made_up = sum(artificial[name] * unmet for name, unmet in m.unmet_loss.items())
     m.benefit = pyo.Objective(expr=sales + supply - m.penalties - made_up, sense=pyo.maximize)

@@ -20,7 +20,7 @@ from sddp_hmm.hydrology.fitting import Fit
 from sddp_hmm.policy.stored import save_core
 from sddp_hmm.study.compare_report import compare_report, print_comparison
 from sddp_hmm.study.compare_results import compare_summary, compare_tables
-from sddp_hmm.study.comparison import BASELINE, HINDSIGHT, LABELS, Entrant, compare_with_foresight
+from sddp_hmm.study.comparison import BASELINE, HINDSIGHT, LABELS, Comparison, Entrant, compare_with_foresight
 from sddp_hmm.study.inflow_model import describe_model, fit_case
 from sddp_hmm.study.replay import replay_record, without_gaps
 from sddp_hmm.study.training import Options, train_policy
@@ -70,7 +70,7 @@ def compare_case(case: Case, folder: Path, options: Options, resume: bool) -> No
         times.append(time.perf_counter())
         if run.stopping():
             return
-        run.warnings += [*case.warnings, *left_out, *_warnings(entrants)]
+        run.warnings += [*case.warnings, *left_out, *_close_calls(comparison), *_warnings(entrants)]
         seconds = dict(zip(("fit", "policies", "foresight"), np.diff(times), strict=True))
         files = {f"policy_{key}.npz": partial(save_core, entrants[key].trained.core) for key in fits}
         files["report.html"] = compare_report(comparison, run.warnings).write  # type: ignore[assignment]
@@ -161,6 +161,21 @@ def _enter(
             else:
                 entrants[HINDSIGHT] = replace(entrant, history=replay(entrant.trained.core, hindsight=True))
     return entrants
+
+
+def _close_calls(comparison: Comparison) -> list[str]:
+    """The bootstrap covers the luck of the weather, but not that of training."""
+    tolerance, base = comparison.case.settings.solve.tolerance, comparison.total("benefit", BASELINE)
+    close = [
+        LABELS[key]
+        for key in comparison.entrants
+        if key != HINDSIGHT and 0 < abs(comparison.total("benefit", key) - base) < 2 * tolerance * abs(base)
+    ]
+    text = (
+        f"{' and '.join(close)}: the benefit is within {2 * tolerance:.1%} of {LABELS[BASELINE]}'s, which training "
+        "alone can cause and the intervals do not cover. Lower solve.tolerance, and try another --seed."
+    )
+    return [text] if close else []
 
 
 def _warnings(entrants: dict[str, Entrant]) -> list[str]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sddp_hmm.basin.case import Case
-from sddp_hmm.basin.planes import Linearisation, OperatingRange, first_guess, linearise
+from sddp_hmm.basin.planes import Linearisation, OperatingRange, first_guess, linearise, pooled
 from sddp_hmm.common.archive import rebuilding
 from sddp_hmm.common.compiled import compile_notice
 from sddp_hmm.common.progress import Progress
@@ -136,6 +136,7 @@ def _fit_lines(case: Case, formulation: Formulation, options: Options) -> list[L
     if not lines[0].energy and not any(reservoir.evaporation.any() for reservoir in basin.reservoirs.values()):
         return lines
     openings = formulation.inflows.openings(min(solve.openings, PILOT_SIZE), options.seed)
+    pilots = []
     for _ in range(PILOTS):
         pilot = formulation.model(lines, openings)
         pilot.train(
@@ -147,7 +148,8 @@ def _fit_lines(case: Case, formulation: Formulation, options: Options) -> list[L
             lp=options.lp,
             quiet=True,
         )
-        lines = fitted(formulation.operating_ranges(_sample(formulation, pilot, options), ranges))
+        pilots.append(formulation.operating_ranges(_sample(formulation, pilot, options), ranges))
+        lines = fitted(pooled(pilots))
     return lines
 
 

@@ -1,11 +1,11 @@
 """Senegal at the paper's size: the batch solver against HiGHS, and two threads against one.
 
-HiGHS is timed over the first two iterations only, when the cuts are fewest, and so is the batch solver beside it.
+HiGHS is timed over the first iteration only, when the cuts are fewest, and so is the batch solver beside it.
 """
 
 from _basins import per_lp, print_header, print_row, timed_solve
 
-SHORT = "solve.max_iterations=2"
+SHORT = "solve.max_iterations=1"
 
 
 def main():
@@ -13,8 +13,8 @@ def main():
     runs = {
         "Batch, 2 threads": timed_solve(["senegal"], threads=2),
         "Batch, 1 thread": timed_solve(["senegal"], threads=1),
-        "Batch, 2 threads, 2 iterations": timed_solve(["senegal"], SHORT),
-        "HiGHS, 2 threads, 2 iterations": timed_solve(["senegal"], SHORT, lp="highs"),
+        "Batch, 2 threads, first iteration": timed_solve(["senegal"], SHORT),
+        "HiGHS, 2 threads, first iteration": timed_solve(["senegal"], SHORT, lp="highs"),
     }
     print_header("Run", "LPs", "Training s", "µs per LP", "Restarted", "Fell back", "Whole run s", "Memory MB")
     for name, run in runs.items():

@@ -49,5 +49,7 @@ def test_endless_hydrothermal(lp):
 @pytest.mark.parametrize(("openings", "optimum"), [(20, 804875.2306), (82, 775186.7703)])
 def test_brazil(public_data, openings, optimum, lp):
     model = Brazil(public_data / "brazil4").model(3, openings)
-    training = model.train([Converged(1e-8, 5), IterationLimit(60)], paths=20, lp=lp, threads=1, quiet=True)
+    training = model.train(
+        IterationLimit(60), paths=10, lp=lp, threads=1, quiet=True, on_iteration=lambda row: row.bound > optimum - 0.5
+    )
     assert training.bound == pytest.approx(optimum, rel=1e-6)

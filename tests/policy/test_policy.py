@@ -129,7 +129,8 @@ def test_decide_and_water_value_agree_where_the_turbines_are_at_their_limit(poli
 def test_arrays_of_states_broadcast(policy):
     upper, lower = np.linspace(400, 3000, 5), np.linspace(50, 400, 3)
     grid = policy.future_value(5, storage={"upper": upper[:, None], "lower": lower})
-    assert grid.shape == (5, 3) and grid[3, 1] == policy.future_value(5, storage={"upper": upper[3], "lower": lower[1]})
+    single = policy.future_value(5, storage={"upper": upper[3], "lower": lower[1]})
+    assert grid.shape == (5, 3) and grid[3, 1] == pytest.approx(single, rel=1e-15)  # BLAS sums by shape
     assert policy.water_value(5, storage={"upper": [], "lower": 100})["lower"].shape == (0,)
 
 

@@ -243,3 +243,9 @@ def test_the_fit_report_has_the_network_and_the_cases_assumptions(tmp_path):
     page = (tmp_path / "fit" / "report.html").read_text(encoding="utf-8")
     assert "<li>Every &lt;b&gt;figure&lt;/b&gt; is assumed.</li>" in page
     assert 'aria-label="The river network"' in page and NAME not in page
+
+
+@pytest.mark.parametrize(("tolerance", "warned"), [(0.2, True), (1e-9, False)])
+def test_a_difference_that_training_could_cause_gets_a_warning(tolerance, warned, tmp_path):
+    found = compare(write_case(tmp_path), f"solve.tolerance={tolerance}")
+    assert any("training alone can cause" in warning for warning in found["warnings"]) == warned

@@ -63,7 +63,7 @@ def test_the_gauge_that_drives_revenue_is_chosen_and_its_fit_matches_scipy():
     figures = findings.summary(study)["index"]
     assert figures["gauge"] == "b"
     assert (figures["r_squared"], figures["regression_slope"]) == pytest.approx((fit.rvalue**2, fit.slope))
-    assert study.tables["basis_risk"].set_index(["gauge", "period"])["r_squared"]["b", "Jul"] == figures["r_squared"]
+    assert study.tables["basis_risk"].query("gauge == 'b' and period == 'Jul'").r_squared.item() == figures["r_squared"]
 
 
 def test_a_gauge_with_a_few_lucky_years_is_passed_over():
