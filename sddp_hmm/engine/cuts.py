@@ -41,7 +41,7 @@ class StageCuts:
     def remember(self, points: Floats) -> None:
         """Take new trial points [point, coordinate], which `selected` then expects a cut for."""
         room = max(REMEMBERED_POINTS, 10 * len(points)) - len(points)
-        self.points = np.concatenate([self.points[:, -room:], points.T], axis=1)
+        self.points = np.ascontiguousarray(np.concatenate([self.points[:, -room:], points.T], axis=1))
 
     def selected(self, regime: int, values: Floats, slopes: Floats) -> Pool:
         """A regime's pool once the cuts through the newest points, with `slopes` [point, coordinate], have competed."""

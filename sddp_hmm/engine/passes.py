@@ -16,6 +16,8 @@ from sddp_hmm.engine.problem import CHUNK, StageProblem
 from sddp_hmm.engine.risk import MeanCVaR
 
 Problems = Sequence[dict[int, StageProblem]]  # by stage, then by reachable regime
+SHARED_SELECTION = 1_000_000  # multiplications; less work is done before another thread can wake
+KEPT_PLACES = 5_000_000
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,7 @@ class Passes:
         self.graph, self.problems, self.cuts, self.workers, self.method = graph, problems, cuts, workers, method
         self.initial = next(iter(problems[0].values())).initial
         self.counts = np.zeros(3, np.int64)
+        self._orders: dict[tuple[object, ...], Ints] = {}
 
     def start(self, paths: int) -> Position:
         return Position(np.tile(self.initial, (paths, 1)), np.full(paths, -1))
@@ -133,7 +136,8 @@ class Passes:
         values, slopes = self._expected((stage + 1) % self.graph.stages, points, laws, risk)
         cuts.remember(points)
         tasks = [(regime, discount * values[i], discount * slopes[i]) for i, regime in enumerate(regimes)]
-        pools = self.workers.map(lambda task: cuts.selected(*task), tasks, local=True)
+        workers = self.workers if len(points) * cuts.points.size > SHARED_SELECTION else _ALONE
+        pools = workers.map(lambda task: cuts.selected(*task), tasks, local=True)
         for regime, pool in zip(regimes, pools, strict=True):
             cuts.pools[regime] = pool
 
@@ -163,19 +167,30 @@ class Passes:
 
     def _outcomes(self, stage: int, points: Floats) -> tuple[Floats, Floats]:
         """Cost [point, outcome] and slopes [point, outcome, input], with the regimes' outcomes end to end."""
-        tasks, offsets, total = [], [], 0
+        tasks = []
         for regime, problem in self.problems[stage].items():
             inputs = problem.carried(points)
             for chunk in problem.chunks(len(points)):
                 batch = Batch(inputs, problem.scaled_shifts, problem.shocks, chunk.point, chunk.outcome)
                 tasks.append(_Task(stage, regime, chunk.variant, batch, False))
-                offsets.append(total)
-            total += len(problem.probabilities)
-        costs, slopes = np.zeros(len(points) * total), np.zeros((len(points) * total, points.shape[1]))
-        for task, offset, solutions in zip(tasks, offsets, self._solve_all(tasks, local=False), strict=True):
-            places = task.batch.point * total + task.batch.outcome + offset
-            costs[places], slopes[places] = solutions.value, solutions.slopes
-        return costs.reshape(len(points), total), slopes.reshape(len(points), total, points.shape[1])
+        answers, order = self._solve_all(tasks, local=False), self._order(stage, len(points))
+        costs = np.concatenate([answer.value for answer in answers]).take(order)
+        return costs, np.concatenate([answer.slopes for answer in answers]).take(order, axis=0)
+
+    def _order(self, stage: int, points: int) -> Ints:
+        """Where each [point, outcome] comes among the tasks' answers. An impossible outcome borrows the first."""
+        key = (*self.problems[stage].values(), points)
+        if key not in self._orders:
+            parts, solved = [], 0
+            for problem in self.problems[stage].values():
+                parts.append(np.zeros((points, len(problem.probabilities)), np.int64))
+                for chunk in problem.chunks(points):
+                    parts[-1][chunk.point, chunk.outcome] = solved + np.arange(len(chunk.point))
+                    solved += len(chunk.point)
+            if sum(order.size for order in self._orders.values()) > KEPT_PLACES:
+                self._orders.clear()
+            self._orders[key] = np.hstack(parts)
+        return self._orders[key]
 
     def _solve_all(self, tasks: list[_Task], local: bool) -> list[Solutions]:
         answers = self.workers.map(self._solve, tasks, local=local)
@@ -193,6 +208,7 @@ class Passes:
 
 
 _NO_SHOCKS = np.empty((0, 0))
+_ALONE = Workers(1)
 
 
 def _distinct_in_order(points: Floats) -> Floats:

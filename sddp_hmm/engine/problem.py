@@ -11,6 +11,7 @@ from sddp_hmm.engine.lp.program import LinearProgram, Program, dense
 
 CHUNK = 400  # problems in one task: enough to repay its cold start, few enough to share out evenly
 SMALLEST_SPLIT = 100
+KEPT_PROBLEMS = 100_000  # in the splits remembered, since the number of distinct points varies
 
 
 @dataclass(frozen=True)
@@ -83,6 +84,8 @@ class StageProblem:
     def chunks(self, points: int) -> list[Chunk]:
         """Every point with every outcome, snaking so that neighbours are alike. Threads have no say in the split."""
         if points not in self._chunks:
+            if len(self._chunks) * points * len(self.probabilities) > KEPT_PROBLEMS:
+                self._chunks.clear()
             self._chunks[points] = [chunk for v in range(len(self.variants)) for chunk in self._snake(v, points)]
         return self._chunks[points]
 

@@ -20,7 +20,7 @@ from sddp_hmm.engine.lp.program import (
 
 Method = Literal["auto", "batch", "highs"]
 
-LARGEST_TABLEAU = 4_000_000  # entries
+LARGEST_TABLEAU = 500_000  # entries. HiGHS is the faster from about here, some 135 reservoirs
 
 
 def uses_batch(program: Program, method: Method) -> bool:
