@@ -12,6 +12,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -142,7 +143,11 @@ class Run:
             self._timer = Every(max(self._timer.seconds, 20 * (time.perf_counter() - began)))
 
     def restore(self) -> "Archive | None":
-        """The state last saved. None without `resume`, or if the earlier run left no checkpoint."""
+        """The state that the earlier run saved, read once. None without `resume`, or if it left no checkpoint."""
+        return self._restored
+
+    @cached_property
+    def _restored(self) -> "Archive | None":
         return on_lead(self._read_checkpoint) if self.resume else None
 
     def publish(self, summary: Mapping[str, Any], files: Mapping[str, Any]) -> None:

@@ -9,18 +9,19 @@ change in the code, give another --out. Colorado and Rio Grande need SDDP_HMM_DA
 import argparse
 import hashlib
 import json
-import os
 import sys
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[2]))
+
+from _basins import public_data
 
 from sddp_hmm.basin.case import load_case
 from sddp_hmm.common.text import number
 from sddp_hmm.study.comparison import LABELS
 from tests.launch import start
 
-DATA = Path(os.environ.get("SDDP_HMM_DATA", "data"))
+DATA = public_data()
 RIVERS = {
     "senegal": ("senegal", None),
     "colorado": ("colorado", DATA / "colorado" / "NaturalFlows1906-2020_20221215.xlsx"),
