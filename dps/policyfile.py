@@ -10,6 +10,7 @@ from dps.policies import Family, Policies, Scales
 from sddp_hmm.common.arrays import Floats
 from sddp_hmm.common.errors import InputError, Problem, refuse
 from sddp_hmm.common.tables import Table, read_table, table_columns
+from sddp_hmm.common.text import listed
 
 MAX_POLICIES = 200_000
 _STRUCTURAL = re.compile(r"[cb]\d+_\w+|w[hw]_\d+")
@@ -47,7 +48,7 @@ def _check_header(path: Path, names: list[str], family: Family) -> None:
         remedy = "Give max_fund and slope for static policies, or the columns of a dynamic search's pareto.csv."
         raise InputError(Problem("There are no policy columns", remedy, path))
     if extra := [name for name in names if _STRUCTURAL.fullmatch(name) and name not in expected]:
-        cause = f"The case's policies have no variable {', '.join(extra[:6])}"
+        cause = f"The case's policies have no variable {listed(extra)}"
         remedy = f"They see {', '.join(family.inputs)}. Use the case that these policies were searched on."
         raise InputError(Problem(cause, remedy, path))
 

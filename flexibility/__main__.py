@@ -8,7 +8,7 @@ import typer
 
 from sddp_hmm.common import cli
 from sddp_hmm.common.cli import say, say_table
-from sddp_hmm.common.text import number
+from sddp_hmm.common.text import number, stated_percent
 
 app = cli.make_app("Short-term release plans that leave the operator room. `CASE` alone means `search CASE`.")
 cli.add_version(app)
@@ -117,7 +117,7 @@ def test(
         if trial.in_plan
         else f"The schedule leaves plan {chosen.number} at {trial.leaves_at}.",
         f"It is {'safe' if trial.safe else 'NOT SAFE'}: it fails {trial.failure_probability:.2%} of the time "
-        f"(95% interval {low:.2%} to {high:.2%}), and {100 * chosen.allowed_failure:g}% is allowed.",
+        f"(95% interval {low:.2%} to {high:.2%}), and {stated_percent(chosen.allowed_failure)} is allowed.",
     )
     units = chosen.model.units
     say_table(

@@ -19,6 +19,7 @@ from sddp_hmm.common.arrays import Floats
 from sddp_hmm.common.calendar import first_season
 from sddp_hmm.common.errors import refuse, suggest
 from sddp_hmm.common.schema import Fault
+from sddp_hmm.common.text import listed
 
 MAX_VALUED = 8
 _TABLE_POINTS = 100_000
@@ -98,11 +99,11 @@ def _mismatches(given: EndValueSchema, future: _Future, cascade: Cascade) -> Ite
     policy, shared = future.policy, future.names
     own, theirs = [dam.name for dam in cascade.dams], list(policy.reservoirs)
     if not shared:
-        remedy = f"Name this case's reservoirs as the policy does: {', '.join(theirs[:20])}."
+        remedy = f"Name this case's reservoirs as the policy does: {listed(theirs, 20)}."
         yield Fault(("end_value", "policy"), "The policy has none of this case's reservoirs", remedy)
     elif missing := [name for name in theirs if name not in own and name not in given.others]:
         remedy = f"Give their storages, as in others = {{ {missing[0]} = ... }}."
-        yield Fault(("end_value", "others"), f"The policy also has {', '.join(missing[:20])}", remedy)
+        yield Fault(("end_value", "others"), f"The policy also has {listed(missing, 20)}", remedy)
     if len(shared) > MAX_VALUED:
         remedy = "Plan the cascade in parts, with the rest under `others`."
         yield Fault(("end_value",), f"At most {MAX_VALUED} reservoirs can be valued together", remedy)

@@ -18,6 +18,7 @@ from flexibility.model import TOLERANCE, Model
 from flexibility.verify import aim, default_samples
 from sddp_hmm.common.arrays import Floats
 from sddp_hmm.common.errors import InputError, Problem
+from sddp_hmm.common.text import stated_percent
 
 REACH = 3.0  # standard deviations at which a normal plan ends, in each coefficient and in each decision
 _STEP = 1e-4  # of a coefficient, for slopes
@@ -128,7 +129,8 @@ def allowed_range(plan: Batch, model: Model, allowed: float, made: Floats, toler
     elif _Margins(plan, model, allowed, made)(safe[None]).max() <= 0:  # no room is left, but the promise holds
         ends = [safe]
     else:
-        cause = f"After the decisions made, no schedule of the plan keeps the failure probability within {allowed:.1%}"
+        limit = stated_percent(allowed)
+        cause = f"After the decisions made, no schedule of the plan keeps the failure probability within {limit}"
         raise InputError(Problem(cause, "Make a new plan from today's state."))
     values = np.clip(margins.schedules(np.array(ends))[:, today], model.lower[today], model.upper[today])
     return float(values.min()), float(values.max())

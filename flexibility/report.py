@@ -8,7 +8,7 @@ from flexibility.expansion import Expansion
 from flexibility.model import Model
 from flexibility.result import Result
 from sddp_hmm.common.report import Report, Section, Table
-from sddp_hmm.common.text import amount
+from sddp_hmm.common.text import amount, counted, stated_percent
 
 _KINDS = {
     "fixed": "Each is one fixed schedule.",
@@ -29,11 +29,11 @@ def expansions(result: Result) -> dict[str, Expansion]:
 def answer(result: Result) -> list[str]:
     model, count, most = result.model, len(result.plans), result.plans[-1].figures["flexibility"]
     sentences = [
-        f"{count} plan{'s' * (count != 1)} passed the check on the true model.",
+        f"{counted(count, 'plan')} passed the check on the true model.",
         _KINDS[result.settings.plan.kind],
     ]
     if model.constraints and (most or model.input_terms):
-        sentences.append(f"None fails more often than the {100 * result.settings.risk.failure:g}% allowed.")
+        sentences.append(f"None fails more often than the {stated_percent(result.settings.risk.failure)} allowed.")
     if known := [name for name, expansion in model.inputs.items() if not expansion.terms]:
         sentences.append(f"The {' and the '.join(known)} {'are' if len(known) > 1 else 'is'} taken as known.")
     if most:

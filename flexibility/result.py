@@ -11,6 +11,7 @@ from flexibility.plan import Plan
 from flexibility.settings import Settings
 from flexibility.store import save_plans
 from sddp_hmm.common.arrays import Floats, Ints
+from sddp_hmm.common.text import stated_percent
 
 Rows = list[dict[str, float | int | str]]
 _STEPS = 5
@@ -93,8 +94,9 @@ class Result:
             allowed, worst = self.settings.risk.failure, self.column("failure_on_members").max()
             if worst > allowed + 2 * np.sqrt(allowed * (1 - allowed) / members):
                 found.append(
-                    f"On the ensemble's own members a plan fails {worst:.0%} of the time, against the {allowed:.1%} "
-                    "allowed: a normal law fits them badly. Choose by failure_on_members in pareto.csv."
+                    f"On the ensemble's own members a plan fails {worst:.0%} of the time, against the "
+                    f"{stated_percent(allowed)} allowed: a normal law fits them badly. "
+                    "Choose by failure_on_members in pareto.csv."
                 )
         for name, (_, volumes) in self.convergence.items():
             if len(volumes) >= 8 and volumes[-1] - volumes[len(volumes) * 3 // 4] > 0.05:

@@ -14,6 +14,7 @@ from sddp_hmm.common.casefile import CaseFile
 from sddp_hmm.common.errors import InputError, Problem
 from sddp_hmm.common.schema import Key
 from sddp_hmm.common.tables import RecordOptions, TableOptions, read_daily, read_table, table_columns
+from sddp_hmm.common.text import listed
 from sddp_hmm.common.toml import join_key
 from sddp_hmm.common.units import HM3_PER_M3S_DAY, UnitError, Units, parse_unit
 
@@ -91,13 +92,12 @@ class SeriesReader:
         members = {name: values[:, column] for column, name in enumerate(names) if name not in skipped}
         gappy = [name for name, series in members.items() if np.isnan(series).any()]
         if gappy or not members:
-            cause = f"These members lack a planned day: {', '.join(gappy[:10])}" if gappy else "It has no members"
+            cause = f"These members lack a planned day: {listed(gappy, 10)}" if gappy else "It has no members"
             raise InputError(Problem(cause, "Give a full column of numbers for each member.", path))
         sizes = {name: np.abs(series).mean() for name, series in members.items()}
         usual = np.median(list(sizes.values()))
         if odd := [name for name, size in sizes.items() if not usual / 10 <= size <= usual * 10]:
-            listed = ", ".join(odd[:10])
-            self.warnings.append(f"{path.name}: taken as members, though ten times off the others: {listed}.")
+            self.warnings.append(f"{path.name}: taken as members, though ten times off the others: {listed(odd, 10)}.")
         if len(members) < _FEW and key[-1] != "history":
             self.warnings.append(f"{path.name} has only {len(members)} members, so its spread is poorly known.")
         return members, {units[name] for name in members if units.get(name)}
@@ -105,7 +105,7 @@ class SeriesReader:
     def _windows(self, given: SeriesFile, path: Path, key: Key) -> tuple[Members, set[str]]:
         names, dates, values, units = self._daily(given, path, key)
         if len(names) != 1:
-            cause = f"{path.name} has several columns: {', '.join(names[:10])}"
+            cause = f"{path.name} has several columns: {listed(names, 10)}"
             raise InputError(self.case.problem((*key, "column"), cause, "Name the one to use."))
         first, last = given.years or (dates[0].item().year - 1, dates[-1].item().year + 1)
         members, years, gaps = {}, set(), 0

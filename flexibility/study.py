@@ -26,6 +26,7 @@ from sddp_hmm.common.errors import InputError, Problem
 from sddp_hmm.common.progress import Progress
 from sddp_hmm.common.runs import Run
 from sddp_hmm.common.schema import explain
+from sddp_hmm.common.text import stated_percent
 from sddp_hmm.common.workers import Workers
 
 _STREAMS = ("deterministic", "formulation", "plans", "check")
@@ -171,7 +172,7 @@ class Study:
             remedy = "Relax what it breaks; or, if one should exist, raise search.deterministic_evaluations."
             raise InputError(Problem(cause, remedy))
         cause = (
-            f"No plan was found with a failure probability safely below {self.settings.risk.failure:.1%}. "
+            f"No plan was found with a failure probability safely below {stated_percent(self.settings.risk.failure)}. "
             f"The nearest fails {found.probability:.1%} of the time, on {broken}"
         )
         remedy = "Relax what it breaks, or raise risk.failure."
@@ -182,7 +183,7 @@ class Study:
     def _refuse_unconfirmed(self, best: Risk) -> NoReturn:
         cause = (
             f"No plan passed the check on the true model. The safest fails {best.probability:.1%} of the time, on "
-            f"{_causes(best)}, and {self.settings.risk.failure:.1%} is allowed"
+            f"{_causes(best)}, and {stated_percent(self.settings.risk.failure)} is allowed"
         )
         remedy = (
             "Relax what it breaks, or raise risk.failure. Or let the search see more: keep more terms of the "

@@ -10,7 +10,7 @@ from dps.contracts.design import highest_floor
 from dps.contracts.index import average_value, correlation, regression_slope
 from dps.contracts.offers import TITLES
 from dps.contracts.study import Study
-from sddp_hmm.common.text import amount, number
+from sddp_hmm.common.text import amount, counted, listed, number, stated_percent
 
 SHORT_RECORD = 30  # years
 WEAK_INDEX = 0.5  # R²
@@ -18,7 +18,7 @@ FEW_YEARS = 5
 
 
 def steps(study: Study, count: int) -> str:
-    return f"{count} {study.history.step}{'' if count == 1 else 's'}"
+    return counted(count, study.history.step)
 
 
 def index_name(study: Study) -> str:
@@ -40,7 +40,7 @@ def answer(study: Study) -> list[str]:
         f"{timing}, has a premium of {money(cover['premium'])}.",
         f"Net of payouts it costs {money(cover['loading'])}{cost}.",
         f"It takes the lowest revenue from {money(bare['floor'])} to {money(cover['floor'])}, and the mean of the "
-        f"worst {100 * study.terms.tail:g}% of years from {money(bare['cvar'])} to {money(cover['cvar'])}.",
+        f"worst {stated_percent(study.terms.tail)} of years from {money(bare['cvar'])} to {money(cover['cvar'])}.",
     ]
     if len(priced := study.signing("regime").dropna(subset="premium")) > 1:
         own = ", ".join(f"{money(row.premium)} if {row.state}" for row in priced.itertuples())
@@ -48,7 +48,7 @@ def answer(study: Study) -> list[str]:
         sentences.append(
             f"Priced on the likeliest regime at signing, the premium is {own}: the single premium is up to "
             f"{money(abs(worst['error']))} too {'high' if worst['error'] > 0 else 'low'}. At those premiums, the "
-            f"mean of the worst {100 * study.terms.tail:g}% of years is {money(worst['cvar_all_years'])}."
+            f"mean of the worst {stated_percent(study.terms.tail)} of years is {money(worst['cvar_all_years'])}."
         )
     if "floor" in study.contracts and (best := study.figures("floor"))["premium"]:
         sentences.append(
@@ -75,8 +75,7 @@ def _record_doubts(study: Study) -> Iterator[str]:
     elif round(years * study.terms.tail, 9) < 2:
         yield "The quantile and CVaR rest on under two years. Raise contracts.tail, or use a longer record."
     if len(sample.skipped):
-        listed = ", ".join(map(str, sample.skipped[:10])) + (" and others" if len(sample.skipped) > 10 else "")
-        yield f"Years with gaps in the index or the revenue are left out: {listed}."
+        yield f"Years with gaps in the index or the revenue are left out: {listed(sample.skipped, 10)}."
     unexplained = sample.revenue - regression_slope(sample) * sample.index
     drift = correlation(sample.years.astype(float), unexplained)
     if abs(drift) > max(0.4, 2.58 / math.sqrt(years)) and unexplained.std() > 0.02 * np.abs(sample.revenue).mean():
@@ -155,8 +154,8 @@ def assumptions(study: Study) -> list[str]:
         "with no fees, interest or risk of default.",
         "What the buyer pays back under a collar or a contract for differences is credited at its mean.",
         f"The slope is {slopes.get(str(terms.slope), 'as the case gives it')}.",
-        f"Intervals are {terms.confidence:.0%} bootstrap intervals from {terms.resamples:,} resamples of {blocks}. "
-        "No resample holds a year worse than the record's worst.",
+        f"Intervals are {stated_percent(terms.confidence)} bootstrap intervals from {terms.resamples:,} resamples "
+        f"of {blocks}. No resample holds a year worse than the record's worst.",
     ]
 
 

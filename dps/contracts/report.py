@@ -10,7 +10,7 @@ from dps.contracts.offers import TITLES
 from dps.contracts.signing import FEWEST_YEARS
 from dps.contracts.study import Study
 from sddp_hmm.common.report import Report, Section, Table
-from sddp_hmm.common.text import amount, number
+from sddp_hmm.common.text import amount, fixed, money_scale, number, stated_percent
 
 
 class _Money:
@@ -18,19 +18,14 @@ class _Money:
 
     def __init__(self, study: Study) -> None:
         size = abs(study.sample.revenue).mean()
-        self.scale, word = (1e9, "billion ") if size >= 5e9 else (1e6, "million ") if size >= 1e6 else (1.0, "")
-        self.unit = word + study.history.currency
+        self.scale, self.unit = money_scale(size, study.history.currency)
         self.decimals = max(0, 3 - math.floor(math.log10(size / self.scale)))
 
     def __call__(self, value: float) -> str:
-        return _fixed(value / self.scale, self.decimals)
+        return fixed(value / self.scale, self.decimals)
 
     def ranged(self, row: dict, name: str) -> str:
         return f"{self(row[name])} ({self(row[f'{name}_low'])} to {self(row[f'{name}_high'])})"
-
-
-def _fixed(value: float, decimals: int) -> str:
-    return "" if math.isnan(value) else f"{value:z,.{decimals}f}"
 
 
 def _rows(frame: pd.DataFrame) -> list[dict]:
@@ -39,7 +34,7 @@ def _rows(frame: pd.DataFrame) -> list[dict]:
 
 def build_report(study: Study, title: str, warnings: Iterable[str]) -> Report:
     cover, currency = study.figures("insurance"), study.history.currency
-    worst = f"Mean of the worst {100 * study.terms.tail:g}%"
+    worst = f"Mean of the worst {stated_percent(study.terms.tail)}"
     sections = [
         Section("Contracts", overview(study), _protection(study), _shapes(study), figures.payouts(study)),
         Section("Revenue", figures.years(study), figures.distribution(study)),
@@ -82,7 +77,7 @@ def overview(study: Study) -> Table:
         "Cost is the premium less the mean payout, as a share of mean revenue. Loading is the same amount as a share "
         "of what the buyer receives on average, before paying anything back. "
         "The floor is the lowest revenue, and mitigation its ratio to the floor with no contract. CVaR is the mean of "
-        f"the worst {100 * study.terms.tail:g}% of years. A negative premium is paid to the buyer."
+        f"the worst {stated_percent(study.terms.tail)} of years. A negative premium is paid to the buyer."
     )
     return Table(f"Price and protection, in {money.unit}", header, rows, caption)
 
@@ -91,26 +86,25 @@ _PRICE_HEADER = ("Premium", "Mean payout", "Loading (%)", "Cost (%)", "Floor", "
 
 
 def _price_cells(row: dict, money: _Money) -> list[str]:
-    shares = _fixed(row["loading_percent"], 0), _fixed(row["cost_percent"], 2)
+    shares = fixed(row["loading_percent"], 0), fixed(row["cost_percent"], 2)
     return [
         money(row["premium"]),
         money(row["expected_payout"]),
         *shares,
         money(row["floor"]),
-        _fixed(row["mitigation"], 2),
+        fixed(row["mitigation"], 2),
     ]
 
 
 def _protection(study: Study) -> Table:
     money, names = _Money(study), ("premium", "quantile", "cvar", "cvar_gain")
-    header = ["Contract", "Premium", f"{100 * study.terms.tail:g}% quantile", "CVaR", "Gain in CVaR"]
+    header = ["Contract", "Premium", f"{stated_percent(study.terms.tail)} quantile", "CVaR", "Gain in CVaR"]
     rows = [
         [TITLES[row["contract"]], *(money.ranged(row, name) for name in names)]
         for row in _rows(study.tables["contracts"])
     ]
-    caption = (
-        f"In brackets, {study.terms.confidence:.0%} intervals: another record of this length would give other figures."
-    )
+    level = stated_percent(study.terms.confidence)
+    caption = f"In brackets, {level} intervals: another record of this length would give other figures."
     return Table(f"How sure these figures are, in {money.unit}", header, rows, caption)
 
 
@@ -156,7 +150,7 @@ def _basis(study: Study) -> Table:
     rows = []
     for (scale, period), group in table.groupby(["scale", "period"], sort=False):
         fits = group.set_index("gauge")["r_squared"]
-        rows.append([f"all {scale}s" if period == "all" else period, *(_fixed(fits[gauge], 2) for gauge in gauges)])
+        rows.append([f"all {scale}s" if period == "all" else period, *(fixed(fits[gauge], 2) for gauge in gauges)])
     caption = "Rows that pool all seasons or months also count the swing through the year, which is no risk."
     return Table("Share of revenue's variance that each index explains (R²)", ["Period", *gauges], rows, caption)
 

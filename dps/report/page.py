@@ -9,7 +9,7 @@ from dps.finance import OBJECTIVES
 from dps.report import behaviour, fronts
 from dps.report.labels import objective_axes
 from sddp_hmm.common.report import Report, Section, Table
-from sddp_hmm.common.text import number
+from sddp_hmm.common.text import number, stated_percent
 
 
 def answer(findings: Findings) -> Iterator[str]:
@@ -18,7 +18,7 @@ def answer(findings: Findings) -> Iterator[str]:
     yield (
         f"Of {count:,} {main.kind} {'policy' if count == 1 else 'policies'}, the chosen one (row {main.chosen}) leaves "
         f"{number(chosen['J_cash'])} {money} a year from a mean net revenue of {number(findings.mean_net_revenue)}. "
-        f"Its debt stays within {number(chosen['J_debt'])} {money} in {100 * study.books.debt_quantile:g}% of "
+        f"Its debt stays within {number(chosen['J_debt'])} {money} in {stated_percent(study.books.debt_quantile)} of "
         f"{findings.sample.horizon}-year futures; from there up it averages {number(findings.tail_debt)}."
     )
     if compared := findings.comparison():
@@ -60,8 +60,8 @@ def _assumptions(findings: Findings) -> Iterator[str]:
         f"{'years that no search sees' if study.split else 'the same years that a search sees'}."
     )
     yield (
-        f"J_cash is the mean annualised cash flow, J_debt the {100 * books.debt_quantile:g}% quantile of peak debt, "
-        "J_hedge the chance of signing any contract, and J_fund the mean peak of the fund."
+        f"J_cash is the mean annualised cash flow, J_debt the {stated_percent(books.debt_quantile)} quantile of peak "
+        "debt, J_hedge the chance of signing any contract, and J_fund the mean peak of the fund."
     )
     yield (
         f"Fixed costs are {number(books.fixed_costs)} {units.money} a year. The fund opens at "

@@ -8,7 +8,7 @@ import numpy as np
 from sddp_hmm.basin.network import Basin, Node
 from sddp_hmm.common.arrays import Floats
 from sddp_hmm.common.record import Record
-from sddp_hmm.common.text import number
+from sddp_hmm.common.text import listed, number
 from sddp_hmm.common.units import Units, step_volumes
 
 _HM3_A_YEAR = step_volumes(12).sum()  # of 1 m³/s
@@ -91,7 +91,7 @@ def _totals_as_locals(basin: Basin, values: Floats) -> Iterator[str]:
     pairs = {site: above for site, above in enumerate(basin.gauges_above()) if above}
     like = [site for site, above in pairs.items() if _contains(values[:, site], values[:, above].sum(axis=1))]
     if like and len(like) >= 0.75 * len(pairs):
-        names = ", ".join(basin.sites[site] for site in like[:5]) + (" and others" if len(like) > 5 else "")
+        names = listed(basin.sites[site] for site in like)
         yield (
             f"The inflows of {names} follow those upstream and are nearly always larger, as total flows are. "
             "If the columns are totals, set inflows.totals = true: the same water now counts more than once."

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
 
+from sddp_hmm.common.text import listed
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -43,5 +45,4 @@ def suggest(name: str, valid: Iterable[str], most: int = 20) -> str:
     """A remedy for a misspelt name: the nearest valid one, and the choices."""
     names = list(valid)
     near = get_close_matches(name, names, n=1)
-    listed = ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
-    return (f'Did you mean "{near[0]}"? ' if near else "") + f"Choose from: {listed or 'none'}."
+    return (f'Did you mean "{near[0]}"? ' if near else "") + f"Choose from: {listed(names, most) or 'none'}."

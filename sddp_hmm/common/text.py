@@ -1,4 +1,4 @@
-"""Numbers and tables as people read them, on screen and in reports."""
+"""Numbers, lists and tables as people read them, on screen and in reports."""
 
 import math
 import re
@@ -21,6 +21,33 @@ def number(value: float, digits: int = 4) -> str:
     return f"{value:,.{max(0, digits - 1 - math.floor(math.log10(abs(value))))}f}"
 
 
+def short_number(value: float) -> str:
+    """As `number`, without trailing zeros: for a figure that the user stated."""
+    text = number(value)
+    return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
+
+
+def fixed(value: float, decimals: int) -> str:
+    """Blank for NaN, and never -0."""
+    return "" if math.isnan(value) else f"{value:z,.{decimals}f}"
+
+
+def percent(share: float, decimals: int = 0) -> str:
+    """Blank for NaN, and never -0%."""
+    return "" if math.isnan(share) else f"{share:z,.{decimals}%}"
+
+
+def stated_percent(share: float) -> str:
+    """A share that the user set, with all its digits: a tail of 0.025 is 2.5%, not 2%."""
+    return f"{100 * share:g}%"
+
+
+def money_scale(size: float, currency: str) -> tuple[float, str]:
+    """The divisor that makes amounts of about this size easy to read in a table, and their unit."""
+    scale, word = (1e9, "billion ") if abs(size) >= 1e10 else (1e6, "million ") if abs(size) >= 1e6 else (1.0, "")
+    return scale, word + currency
+
+
 def amount(value: float, unit: str = "") -> str:
     """A large figure for a sentence: 6.21 billion USD."""
     for size, word in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million")):
@@ -31,9 +58,17 @@ def amount(value: float, unit: str = "") -> str:
 
 def delivered_share(share: float) -> str:
     """A percentage that shows 100% only if nothing at all was missed."""
-    if math.isnan(share):
-        return ""
-    return f"{min(share, 0.999) if share < 1 - 1e-9 else share:.1%}"
+    return percent(min(share, 0.999) if share < 1 - 1e-9 else share, 1)
+
+
+def listed(items: Iterable[object], most: int = 6) -> str:
+    """The first few items, and how many more there are."""
+    names = [str(item) for item in items]
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'' if count == 1 else 's'}"
 
 
 def cell(value: Any) -> str:

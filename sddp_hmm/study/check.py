@@ -11,7 +11,7 @@ from sddp_hmm.basin.plausibility import natural_flows
 from sddp_hmm.common.arrays import Floats
 from sddp_hmm.common.calendar import step_name
 from sddp_hmm.common.cli import say, say_table, say_warnings
-from sddp_hmm.common.text import number
+from sddp_hmm.common.text import short_number, stated_percent
 from sddp_hmm.common.units import Unit, Units, step_volumes
 
 __all__ = ["run_check"]
@@ -57,7 +57,7 @@ def _works(node: Node, units: Units) -> Iterator[str]:
     if node.plant:
         yield _plant(node.plant, node.reservoir, units)
     for demand in node.demands:
-        returned = f", {demand.return_fraction:.0%} returned" if demand.return_fraction else ""
+        returned = f", {stated_percent(demand.return_fraction)} returned" if demand.return_fraction else ""
         size = _span(demand.volume.sum(), units.volume)
         yield f"demand {demand.name}: {size} a year at {_price(demand.value, units)}{returned}"
     for name, limit in (("least", node.min_flow), ("greatest", node.max_flow)):
@@ -79,9 +79,9 @@ def _plant(plant: Plant, reservoir: Reservoir | None, units: Units) -> str:
     head: Floats | float = plant.head or 0.0
     if plant.tailwater is not None and reservoir and reservoir.curve:
         head = reservoir.curve.level_at([reservoir.min, reservoir.max.max()]) - plant.tailwater
-    parts = [f"plant: {_figure(plant.capacity)} MW", f"head {_span(head, units.level)}"]
+    parts = [f"plant: {short_number(plant.capacity)} MW", f"head {_span(head, units.level)}"]
     parts += [f"up to {_flow(plant.max_turbined, units)}"] if np.isfinite(plant.max_turbined).all() else []
-    parts += [f"{plant.efficiency:.0%} efficient"]
+    parts += [f"{stated_percent(plant.efficiency)} efficient"]
     parts += [f"stops below {_span(plant.min_level, units.level)}"] if plant.min_level is not None else []
     return ", ".join(parts)
 
@@ -116,9 +116,9 @@ def _settings(case: Case) -> Iterator[tuple[str, str]]:
     yield "inflow model", f"{hydrology.model}{regimes}, lags up to {hydrology.order_for(hydrology.model)}{memory}"
     horizon = "steady" if solve.horizon == "steady" else f"{solve.horizon} stages"
     yield "training", f"{horizon}, {solve.openings} openings, {solve.paths} {solve.forward} paths"
-    yield "discounting", f"{100 * solve.discount_rate:g}% a year"
+    yield "discounting", f"{stated_percent(solve.discount_rate)} a year"
     if solve.risk:
-        yield "risk", f"weight {solve.risk.weight:g} on the worst {100 * solve.risk.tail:g}%"
+        yield "risk", f"weight {solve.risk.weight:g} on the worst {stated_percent(solve.risk.tail)}"
 
 
 def _firm(firm: Limit, hours: Floats, money: str) -> str:
@@ -136,9 +136,5 @@ def _price(values: Floats, units: Units) -> str:
 def _span(values: Floats | float, unit: Unit | None = None) -> str:
     """A figure, or the range of a seasonal one, in the user's unit."""
     shown = np.asarray(values) / (unit.factor if unit else 1.0)
-    return " to ".join(dict.fromkeys([_figure(shown.min()), _figure(shown.max())])) + (f" {unit}" if unit else "")
-
-
-def _figure(value: float) -> str:
-    text = number(value)
-    return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
+    ends = dict.fromkeys(map(short_number, (shown.min(), shown.max())))
+    return " to ".join(ends) + (f" {unit}" if unit else "")

@@ -5,10 +5,10 @@ import numpy as np
 from sddp_hmm.common import cli
 from sddp_hmm.common.charts import BLACK, BLUE, GREEN, PINK, RED, SKY, Axis, Chart
 from sddp_hmm.common.report import Report, Section
-from sddp_hmm.common.text import amount, number
+from sddp_hmm.common.text import amount, number, percent
 from sddp_hmm.study import compare_tables as tables
 from sddp_hmm.study import replay_charts as charts
-from sddp_hmm.study.compare_tables import interval, percent
+from sddp_hmm.study.compare_tables import interval
 from sddp_hmm.study.comparison import BASELINE, FORESIGHT, HINDSIGHT, LABELS, Comparison, excess
 from sddp_hmm.study.foresight import is_linear
 from sddp_hmm.study.gap import CONFIDENCE, FEWEST_YEARS, Closed

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sddp_hmm.common.report import Table
-from sddp_hmm.common.text import number
+from sddp_hmm.common.text import money_scale, number, percent
 from sddp_hmm.study import reliability
 from sddp_hmm.study.compare_results import moments, year_kind_rows
 from sddp_hmm.study.comparison import (
@@ -21,19 +21,14 @@ from sddp_hmm.study.inflow_model import describe_model
 from sddp_hmm.study.summary import ENDINGS
 
 
-def percent(share: float, digits: int = 0) -> str:
-    """Blank for NaN, and never -0%."""
-    return "" if np.isnan(share) else f"{share:z,.{digits}%}"
-
-
 def interval(closed: Closed) -> str:
     return "" if np.isnan(closed.low) else f"{percent(closed.low)} to {percent(closed.high)}"
 
 
 def money(comparison: Comparison) -> tuple[float, str]:
     """A size of money that suits the yearly benefit, and its name."""
-    currency, history = comparison.case.units.currency, comparison.histories[BASELINE]
-    return (1e6, f"million {currency}") if abs(history.per_year(history.benefit)) >= 1e6 else (1.0, currency)
+    history = comparison.histories[BASELINE]
+    return money_scale(history.per_year(history.benefit), comparison.case.units.currency)
 
 
 def gap_table(comparison: Comparison) -> Table:

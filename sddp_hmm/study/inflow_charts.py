@@ -7,6 +7,7 @@ from sddp_hmm.common.arrays import Floats, Ints
 from sddp_hmm.common.calendar import step_name
 from sddp_hmm.common.charts import BLACK, BLUE, ORANGE, Axis, Chart, regime_colours
 from sddp_hmm.common.report import Table
+from sddp_hmm.common.text import counted
 from sddp_hmm.hydrology.checks import season_name
 from sddp_hmm.hydrology.fitting import Fit
 from sddp_hmm.hydrology.selection import Choice
@@ -124,7 +125,7 @@ def choice_table(choice: Choice, periods: int) -> Table:
         ]
         for mean, one, skills in sorted(zip(means, choice.candidates, choice.skill, strict=True), key=lambda r: -r[0])
     ]
-    leads = [f"{lead} {step}{'s' * (lead > 1)}" for lead in choice.leads]
+    leads = [counted(lead, step) for lead in choice.leads]
     caption = (
         "Skill is the share of climatology's squared error that a model removes from the basin's inflow volume over "
         "each lead time, in years left out of its fit. Of models within a point of the best, the cheapest is chosen."

@@ -2,7 +2,7 @@
 
 from sddp_hmm.basin.case import Case
 from sddp_hmm.common.report import Report, Section
-from sddp_hmm.common.text import amount, delivered_share, number
+from sddp_hmm.common.text import amount, delivered_share, number, stated_percent
 from sddp_hmm.hydrology.fitting import Fit
 from sddp_hmm.study import replay_charts as charts
 from sddp_hmm.study.inflow_charts import choice_table, regime_timeline, transition_table
@@ -52,11 +52,10 @@ def describe_training(case: Case) -> str:
     horizon = "with no last year" if solve.horizon == "steady" else f"over {solve.horizon} stages"
     aim = "the expected benefit"
     if solve.risk and solve.risk.weight:
-        aim = (
-            f"a benefit that puts {solve.risk.weight:.0%} of its weight on the worst {solve.risk.tail:.0%} of outcomes"
-        )
+        weight, tail = stated_percent(solve.risk.weight), stated_percent(solve.risk.tail)
+        aim = f"a benefit that puts {weight} of its weight on the worst {tail} of outcomes"
     return (
-        f"Training maximises {aim}, discounted at {100 * solve.discount_rate:g}% a year, {horizon}. It uses "
+        f"Training maximises {aim}, discounted at {stated_percent(solve.discount_rate)} a year, {horizon}. It uses "
         f"{solve.openings} openings and {solve.paths} {solve.forward} paths."
     )
 

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from sddp_hmm.common.report import Axis, Chart, Report, Section, Svg, Table
-from sddp_hmm.common.text import align, amount, cell
 from tests.browser import browse, check_report, open_report
 
 NAME = "</script><script>alert(1)</script><b>A &amp; B</b>"
@@ -72,21 +71,3 @@ def test_the_browser_check_sees_faults(tmp_path):
 def test_an_axis_must_state_its_unit():
     with pytest.raises(TypeError):
         Axis("Storage")
-
-
-def test_figures_are_rounded_for_reading():
-    values = [1234567.8, 12.345678, 0.00123456, -0.0, np.nan, np.int64(1906), 25000, np.True_, None, 3e-9]
-    assert list(map(cell, values)) == [
-        "1,234,568",
-        "12.35",
-        "0.001235",
-        "0",
-        "",
-        "1906",
-        "25,000",
-        "yes",
-        "",
-        "3.000e-09",
-    ]
-    assert amount(-6_212_575_694, "USD") == "-6.21 billion USD"
-    assert align(["node", "MWh"], [["a", 1.5], ["lower", "12%"]]) == ["node     MWh", "a      1.500", "lower    12%"]

@@ -6,7 +6,8 @@ from itertools import islice
 
 from sddp_hmm.common.tables.cells import SUMMARY, Row, fold, is_date, is_missing, is_number
 from sddp_hmm.common.tables.header import names_time
-from sddp_hmm.common.tables.source import Source, counted
+from sddp_hmm.common.tables.source import Source
+from sddp_hmm.common.text import counted
 
 _WORDS = re.compile(r'"[^"]*"|[^ \t]+(?: \d\d?:\d\d[^ \t]*)?')  # a time stays with its date
 _PHRASES = re.compile(r"[^ \t]+(?: [^ \t]+)*")  # parted by two spaces or more

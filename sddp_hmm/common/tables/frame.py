@@ -14,7 +14,8 @@ from sddp_hmm.common.tables.cells import MONTHS, SUMMARY, TOTAL, Cell, Row, fold
 from sddp_hmm.common.tables.grid import DELIMITERS, Grid
 from sddp_hmm.common.tables.header import Heading, is_gauge_numbers, names_columns, names_time, read_header
 from sddp_hmm.common.tables.names import Index
-from sddp_hmm.common.tables.source import Source, counted, listed, quoted
+from sddp_hmm.common.tables.source import Source, quoted
+from sddp_hmm.common.text import counted, listed
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,8 @@ from sddp_hmm.common.arrays import Bools, Floats, Ints
 from sddp_hmm.common.calendar import MONTH_NAMES, step_name
 from sddp_hmm.common.errors import Problem, refuse
 from sddp_hmm.common.record import Record
-from sddp_hmm.common.tables.source import counted, listed, quoted
+from sddp_hmm.common.tables.source import quoted
+from sddp_hmm.common.text import counted, listed
 
 FILL_METHODS = {
     "seasonal": "Each gap is filled with the column's mean for that time of year.",

@@ -13,8 +13,9 @@ from sddp_hmm.common.tables.frame import Column, Frame
 from sddp_hmm.common.tables.header import MONTH_NAMES, Heading
 from sddp_hmm.common.tables.names import Index, split_unit
 from sddp_hmm.common.tables.numbers import Numbers
-from sddp_hmm.common.tables.source import listed, quoted
+from sddp_hmm.common.tables.source import quoted
 from sddp_hmm.common.tables.timing import RecordSource, Timing, column_for, find_timing, named
+from sddp_hmm.common.text import listed
 
 _PLACE = r"(?:station|site|gauge|gage|location|monitoring location|node|estacao|estacion|posto)"
 _TAG = r"(?:id|no|nr|number|num|code|name|codigo|nom|nome|nombre)"

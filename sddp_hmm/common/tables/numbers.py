@@ -12,7 +12,8 @@ from sddp_hmm.common.arrays import Floats, Ints
 from sddp_hmm.common.errors import refuse
 from sddp_hmm.common.tables.cells import Cell, fold, is_missing, plain, show
 from sddp_hmm.common.tables.frame import Frame
-from sddp_hmm.common.tables.source import Source, counted, listed, quoted
+from sddp_hmm.common.tables.source import Source, quoted
+from sddp_hmm.common.text import counted, listed
 
 _NINES = [float("9" * whole + "." + "9" * part) for whole in range(2, 9) for part in range(4)]
 CODES = np.sort([*(-code for code in (*_NINES, 8888, 9997, 9998, 32767, 32768)), *(n for n in _NINES if n > 999)])

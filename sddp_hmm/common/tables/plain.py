@@ -15,7 +15,8 @@ from sddp_hmm.common.tables.grid import Grid, load, to_grids
 from sddp_hmm.common.tables.header import heading_of
 from sddp_hmm.common.tables.numbers import Numbers
 from sddp_hmm.common.tables.options import TableOptions
-from sddp_hmm.common.tables.source import Source, listed, quoted, within_memory
+from sddp_hmm.common.tables.source import Source, quoted, within_memory
+from sddp_hmm.common.text import listed
 
 
 @dataclass(frozen=True)

@@ -18,8 +18,9 @@ from sddp_hmm.common.tables.grid import load, to_grids
 from sddp_hmm.common.tables.layouts import DatedTable, Series, find_series
 from sddp_hmm.common.tables.names import Index
 from sddp_hmm.common.tables.options import RecordOptions
-from sddp_hmm.common.tables.source import Source, counted, listed, quoted, within_memory
+from sddp_hmm.common.tables.source import Source, quoted, within_memory
 from sddp_hmm.common.tables.steps import DAILY, Observed, find_spacing, step_start, to_steps
+from sddp_hmm.common.text import counted, listed
 
 Files = str | Path | Sequence[str | Path]
 

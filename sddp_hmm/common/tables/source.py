@@ -1,6 +1,6 @@
 """A file being read: its options, its limits, and what there is to say about it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -78,12 +78,3 @@ def quoted(text: object) -> str:
     """A user's text, short and printable, for a message."""
     shown = "".join(letter if letter.isprintable() else " " for letter in str(text)[:61])
     return f'"{shown[:57]}..."' if len(shown) > 60 else f'"{shown}"'
-
-
-def listed(items: Iterable[object], most: int = 6) -> str:
-    names = [str(item) for item in items]
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
-
-
-def counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'' if count == 1 else 's'}"

@@ -8,8 +8,9 @@ from sddp_hmm.common.arrays import Floats, Ints
 from sddp_hmm.common.calendar import step_name
 from sddp_hmm.common.errors import InputError
 from sddp_hmm.common.tables.dates import DAY_MARKS, Stamps, day_label, month_of, month_start
-from sddp_hmm.common.tables.source import counted, quoted
+from sddp_hmm.common.tables.source import quoted
 from sddp_hmm.common.tables.timing import RecordSource
+from sddp_hmm.common.text import counted
 
 DAILY = 365  # stands for `periods` where the steps are days
 

@@ -13,7 +13,8 @@ from sddp_hmm.common.tables.dates import Stamps, full_years, month_start, read_d
 from sddp_hmm.common.tables.frame import Column, Frame
 from sddp_hmm.common.tables.header import DATE_NAMES, MONTH_NAMES, YEAR_NAMES, names_time
 from sddp_hmm.common.tables.options import RecordOptions
-from sddp_hmm.common.tables.source import Source, listed, quoted
+from sddp_hmm.common.tables.source import Source, quoted
+from sddp_hmm.common.text import listed
 
 _WATER_YEAR = re.compile(r"wy|(?:water|hydro\w*) ?(?:year|yr)|(?:annee|ano) h[iy]dro\w*")
 _WATER_MONTH = re.compile(r"wm|(?:water|hydro\w*) ?month")

@@ -10,7 +10,8 @@ from typing import Any
 from sddp_hmm.common.errors import InputError, suggest
 from sddp_hmm.common.tables.cells import Cell, Row, is_number
 from sddp_hmm.common.tables.names import Index
-from sddp_hmm.common.tables.source import MAX_BYTES, MAX_CELLS, Source, listed, quoted
+from sddp_hmm.common.tables.source import MAX_BYTES, MAX_CELLS, Source, quoted
+from sddp_hmm.common.text import listed
 
 _ZIP, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _DIMENSION = re.compile(rb'<(?:\w+:)?dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"')
