@@ -15,7 +15,16 @@ from typing import Any
 from sddp_hmm.common.arrays import Floats
 from sddp_hmm.common.calendar import step_days
 
-__all__ = ["HM3_PER_M3S_DAY", "Unit", "UnitError", "Units", "parse_unit", "split_quantity", "step_volumes"]
+__all__ = [
+    "HM3_PER_M3S_DAY",
+    "Unit",
+    "UnitError",
+    "Units",
+    "keep_powers",
+    "parse_unit",
+    "split_quantity",
+    "step_volumes",
+]
 
 HM3_PER_M3S_DAY = 0.0864
 _FOOT = 0.3048
@@ -147,6 +156,11 @@ def parse_unit(name: str, *kinds: str) -> Unit:
     raise UnitError(f'"{name}" is not a known unit of {" or ".join(kinds)}', remedy)
 
 
+def keep_powers(text: str) -> str:
+    """10⁶ as 10^6, which normalising would turn into 106."""
+    return re.sub(r"(?<=10)(?=[¹²³⁴-⁹])", "^", text)
+
+
 def step_volumes(periods: int) -> Floats:
     """The hm³ that 1 m³/s brings in each season."""
     return HM3_PER_M3S_DAY * step_days(periods)
@@ -223,8 +237,7 @@ class Units:
 
 def _measure(name: str) -> tuple[str, float] | None:
     """A unit's dimension and its size in SI, if it is known."""
-    text = re.sub(r"10([³⁶⁹])", r"10^\1", name)
-    text = unicodedata.normalize("NFKC", text).replace("−", "-").strip()
+    text = unicodedata.normalize("NFKC", keep_powers(name)).replace("−", "-").strip()
     if len(text) > 60:
         return None
     top, *below = (part.strip() for part in _PER.split(text))
@@ -267,5 +280,7 @@ def _ask_pint(name: str) -> tuple[str, float] | None:
         one = _registry().Quantity(1.0, name)
     except (pint.PintError, ValueError):
         return None
+    if not name.startswith("milli") and any(prefix == "milli" for prefix, *_ in _registry().parse_unit_name(name)):
+        return None  # "mlitres" and "macre feet" mean mega to a hydrologist
     matches = ((dimension, float(one.m_as(si))) for dimension, si in _SI.items() if one.is_compatible_with(si))
     return next(matches, None)

@@ -29,6 +29,7 @@ WORKING = {
     [
         ("volume", "hm3|hm³|Mm3|Mm^3|MCM|GL|million m3|10^6 m3|10⁶ m³|1e6 m3|Mio. m3", "1e6 m**3"),
         ("volume", "ML|dam3|1000 m3|megalitres", "1000 m**3"),
+        ("volume", "10⁸ m³", "1e8 m**3"),
         ("volume", "km3|BCM|Gm3|cubic kilometres", "km**3"),
         ("volume", "cubic hectometers", "hm**3"),
         ("area", "square kilometres", "km**2"),
@@ -82,6 +83,7 @@ def test_quantities_and_prices():
         ("5 hm3/month", "flow", "months differ"),
         ("1,312 MW", "power", "unclear"),
         ("1 312 MW", "power", "unclear"),
+        ("5 mlitres", "volume", "not a known unit"),
         ("5 hm4", "volume", "not a known unit"),
         ("5 buckets of", "volume", "not a known unit"),
         ("5 degC", "level", "not a known unit"),

@@ -1,8 +1,8 @@
 """The one reader of users' files: text, plain tables and dated records.
 
 A file passes through `text` (bytes to text), `grid` or `workbook` (cells), `frame` (header and body),
-`layouts` (dated series) and `steps` (months or weeks). What cannot be settled from the file is refused,
-with the option that settles it.
+`agencies` and `layouts` (dated series) and `steps` (months or weeks). What cannot be settled from the file
+is refused, with the option that settles it.
 """
 
 from sddp_hmm.common.tables.gaps import FILL_METHODS, describe_gaps, fill_gaps

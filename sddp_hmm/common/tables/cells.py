@@ -44,7 +44,7 @@ TIME = re.compile(
 )
 _NUMBER = re.compile(r"[-+(]?[$€£]? ?-?(?:\d+(?:[.,'’ ]\d{2,3})*(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][-+]?\d+)?(?: ?€)?\)?")
 _NUMERIC_DATE = re.compile(
-    r"\d{4}(?:[-/_]|-?M)\d\d?|\d\d?[-/]\d{4}|\d{1,4}([-/.]) ?\d\d?\1 ?\d{1,4}\.?|\d{4}年\d\d?月(?:\d\d?日)?"
+    r"\d{4}(?:[-/_]|-?M)\d\d?|\d\d?(?:--?|/)\d{4}|\d{1,4}([-/.]) ?\d\d?\1 ?\d{1,4}\.?|\d{4}年\d\d?月(?:\d\d?日)?"
 )
 _YEAR_PAIR = re.compile(r"(\d{4}) ?[-/–] ?(\d\d|\d{4})")
 _DATE_FILLER = re.compile(r"de|del|of|er|st|nd|rd|th|o|(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?")

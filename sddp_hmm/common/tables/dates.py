@@ -170,6 +170,8 @@ class _DateColumn:
         self.minutes = np.array([minute for _, minute in times])
         self.numbers = np.array([part.numbers for part in parts])
         self.open = np.array([part.open for part in parts])
+        if not self.open.any() and not self.numbers[:, 2].any():  # GRDC writes a month as 1971-01-00
+            self.numbers[:, 2] = NO_DAY
         self.short = np.array([part.short_year for part in parts])
 
     def error(self, row: int, cause: str, remedy: str) -> InputError:

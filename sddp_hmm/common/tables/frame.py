@@ -14,8 +14,9 @@ from sddp_hmm.common.tables.cells import MONTHS, SUMMARY, TOTAL, Cell, Row, fold
 from sddp_hmm.common.tables.grid import DELIMITERS, Grid
 from sddp_hmm.common.tables.header import Heading, is_gauge_numbers, names_columns, names_time, read_header
 from sddp_hmm.common.tables.names import Index
+from sddp_hmm.common.tables.shifts import check_rows
 from sddp_hmm.common.tables.source import Source, quoted
-from sddp_hmm.common.text import counted, listed
+from sddp_hmm.common.text import listed
 
 
 @dataclass(frozen=True)
@@ -97,7 +98,7 @@ def find_frame(grid: Grid, source: Source, dated: bool) -> Frame:
     columns = [Column(heading, column) for heading, column in zip(headings, cells, strict=True)]
     frame = Frame(columns, np.array(grid.lines)[body], grid.comments + titles)
     if not source.sheet:
-        _check_row_lengths(frame, np.array(lengths)[body], source)
+        check_rows(frame, np.array(lengths)[body], source)
     describe(frame, source)
     return replace(frame, columns=[column for column in columns if column.name or column.kind != "empty"])
 
@@ -226,35 +227,3 @@ def _continues(row: Row, shape: _Shape, dated: bool, sparse_key: bool) -> bool:
 
 def _label(row: Row) -> str:
     return next(show(cell) for cell in row if cell != "")
-
-
-def _check_row_lengths(frame: Frame, lengths: Ints, source: Source) -> None:
-    """A cell too many or too few shifts the rest of its row into the wrong columns."""
-    named = max(at for at, column in enumerate(frame.columns) if column.name) + 1
-    for column in frame.columns[named:]:
-        row = next((at for at, cell in enumerate(column.cells) if cell != "" and is_number(cell)), None)
-        if row is not None:
-            hint = " A number with a comma in it must be in quotation marks." if source.delimiter == "," else ""
-            cause = f"The row has more values than the header has names ({named})"
-            raise source.error(cause, f"Name every column, or remove the extra cell.{hint}", frame.lines[row])
-    if source.delimiter == ",":
-        _refuse_split_numbers(frame, lengths, named, source)
-    needed = max((at + 1 for at, column in enumerate(frame.columns[:named]) if column.kind == "number"), default=0)
-    short = frame.lines[lengths < needed]
-    if len(short):
-        source.warn(
-            f"{counted(len(short), 'row')} with fewer cells than the header (line {listed(short)}); "
-            "the last cells were taken as empty. Check that none was lost from the middle."
-        )
-
-
-def _refuse_split_numbers(frame: Frame, lengths: Ints, named: int, source: Source) -> None:
-    """An unquoted 1,043.7 can push a flag or an empty cell, and not a number, past the header."""
-    suspect = lengths > max(named, np.median(lengths))
-    for column in frame.columns[named:]:
-        suspect |= np.array([cell != "" for cell in column.cells])
-    for row in np.flatnonzero(suspect).tolist():
-        text = ",".join(show(column.cells[row]) for column in frame.columns[:named])
-        if split := re.search(r"(?<![^,])-?\d{1,3},\d+(?:\.\d+)?(?![^,])", text):
-            cause = f"The row has a cell too many, so {split[0]} may be one number"
-            raise source.error(cause, "Put it in quotation marks, or remove the extra cell.", frame.lines[row])

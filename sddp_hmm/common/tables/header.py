@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass
 
 from sddp_hmm.common.tables.cells import Row, filled_on, fold, is_number, show
-from sddp_hmm.common.tables.names import split_unit
 from sddp_hmm.common.tables.source import Source
+from sddp_hmm.common.tables.units import split_unit, stated_unit
 
 DATE_NAMES = re.compile(r"(?:\w+ )?(?:date|datetime|data|fecha|datum|time|timestamp|period[eo]?|yyyy ?mm ?(?:dd)?)\b.*")
 YEAR_NAMES = re.compile(r"(?:calendar )?(?:year|yr|yyyy|annee|an|ano|anio)s?(?: nu)?")
@@ -21,11 +21,14 @@ class Heading:
     labels: tuple[str, ...] = ()
     unit: str = ""
 
+    def __str__(self) -> str:
+        return " ".join(self.labels)
+
 
 def heading_of(name: str, *others: str) -> Heading:
     labels = tuple(dict.fromkeys(filter(None, (name, *others))))
-    units = (unit for label in labels if (unit := split_unit(label)[1]))
-    return Heading(name, labels, next(units, ""))
+    units = [split_unit(name)[1], *map(stated_unit, labels[1:])]
+    return Heading(name, labels, next(filter(None, units), ""))
 
 
 def names_time(label: str) -> bool:
@@ -82,7 +85,7 @@ def _merit(row: list[str], values: list[int], key: int) -> tuple[int, ...]:
     """How well a row serves as the columns' names; compared in order."""
     labels = {row[at] for at in values} - {""}
     some = sorted(labels)[:8]
-    is_units = all(not split_unit(label)[0] or label == "-" for label in some)
+    is_units = all(not split_unit(label)[0] or label in ("-", "ML", "GL") for label in some)
     is_figures = any(is_number(label) and not label.isdecimal() for label in some)
     return (
         not is_units and not is_figures,

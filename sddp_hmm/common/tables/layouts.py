@@ -7,14 +7,16 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sddp_hmm.common.arrays import Floats, Ints
+from sddp_hmm.common.tables.agencies import in_common_form
 from sddp_hmm.common.tables.cells import SUMMARY, Cell, fold, show
 from sddp_hmm.common.tables.dates import Stamps
 from sddp_hmm.common.tables.frame import Column, Frame
 from sddp_hmm.common.tables.header import MONTH_NAMES, Heading
-from sddp_hmm.common.tables.names import Index, split_unit
+from sddp_hmm.common.tables.names import Index
 from sddp_hmm.common.tables.numbers import Numbers
 from sddp_hmm.common.tables.source import quoted
 from sddp_hmm.common.tables.timing import RecordSource, Timing, column_for, find_timing, named
+from sddp_hmm.common.tables.units import split_unit, stated_unit
 from sddp_hmm.common.text import listed
 
 _PLACE = r"(?:station|site|gauge|gage|location|monitoring location|node|estacao|estacion|posto)"
@@ -77,11 +79,9 @@ class Series:
         codes = [*self.heading.labels, *(text for column in measures for text in self.distinct(column))]
         if any(re.search(r"(?:^|_)00060(?:_|$)", code) for code in codes):
             return "ft3/s"  # the USGS code for discharge
-        if _is_canadian(frame) and self.distinct(measures[0]) == ["1"]:
-            return "m3/s"
         texts = [text for column in units for text in self.distinct(column)]
         texts += [stated[1] for title in frame.titles if (stated := _UNIT_TITLE.match(title))]
-        return self.heading.unit or next((unit for text in texts if (unit := split_unit(text)[1])), "")
+        return self.heading.unit or next(filter(None, map(stated_unit, texts)), "")
 
 
 @dataclass
@@ -98,7 +98,7 @@ class DatedTable:
 
 
 def find_series(frame: Frame, source: RecordSource, several_files: bool) -> DatedTable:
-    frame = _chosen_rows(frame, source)
+    frame = _chosen_rows(in_common_form(frame, source), source)
     timing = find_timing(frame, source)
     table = DatedTable(frame, timing, source, Numbers(frame, source))
     taken = {id(column) for column in timing.columns + timing.across}
@@ -110,7 +110,8 @@ def find_series(frame: Frame, source: RecordSource, several_files: bool) -> Date
         rest = [Column(Heading("value", ("value", "flow"), timing.across[0].heading.unit), cells)]
     main = rest[0] if timing.across else _value_column(rest, table)
     groups = _groups(gauges, len(timing.stamps.days), table)
-    for labels, rows in groups.items():
+    for labels, every in groups.items():
+        rows = every if timing.real is None else every[timing.real[every]]
         for column in rest:
             heading = _heading(column, column is main, labels, len(groups) > 1, several_files, table)
             usual = column is main if main and (gauges or source.options.value_column) else _is_values(column)
@@ -122,22 +123,13 @@ def find_series(frame: Frame, source: RecordSource, several_files: bool) -> Date
     return table
 
 
-def _is_canadian(frame: Frame) -> bool:
-    """Whether this is a Water Survey of Canada table, where PARAM is 1 for flow and 2 for level."""
-    return [fold(name) for name in frame.names[:2]] == ["id", "param"]
-
-
 def _chosen_rows(frame: Frame, source: RecordSource) -> Frame:
     for column in named(frame, MONTH_NAMES)[:1]:
         totals = {cell for cell in set(column.cells) if str(cell)[:1].isalpha() and SUMMARY.fullmatch(fold(show(cell)))}
         if totals and column.kind != "text":
             source.note(f"left out the rows whose month is {listed(map(quoted, sorted(totals)))}.")
             frame = frame.keep(np.flatnonzero([cell not in totals for cell in column.cells]))
-    wanted = dict(source.options.where)
-    if _is_canadian(frame) and "param" not in map(fold, wanted):
-        wanted["PARAM"] = "1"
-        source.note("only rows of flow (PARAM 1) are read.")
-    for name, value in wanted.items():
+    for name, value in source.options.where.items():
         column = column_for(frame, name, "where", source)
         texts = column.texts()
         distinct = list(dict.fromkeys(texts))
@@ -161,7 +153,8 @@ def _gauge_columns(columns: list[Column], table: DatedTable) -> list[Column]:
         return [column_for(table.frame, source.options.gauge_column, "gauge_column", source)]
     moments = table.timing.stamps.moments[:rows].tolist()
     repeats = rows - len(set(moments))
-    called = [c for c in columns if _GAUGE.fullmatch(fold(c.name)) and c.kind in ("text", "number")]
+    # Whatever its kind: a station's code may look like a month (MAR) or a word for no value (ICE).
+    called = [c for c in columns if _GAUGE.fullmatch(fold(c.name)) and any(cell != "" for cell in c.cells)]
     # A column of flows may be called "Gauge", and one of row numbers "ID". Names, unlike those, repeat.
     others = any(_is_values(c) and all(c is not gauge for gauge in called) for c in columns) or table.timing.across
     found = [c for c in called if others and (len(set(c.cells)) == 1 or (repeats and len(set(c.cells)) < rows))]

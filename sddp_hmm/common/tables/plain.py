@@ -1,6 +1,7 @@
 """Tables without dates: curves, annual drivers, policies, ensembles."""
 
 import io
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,13 +16,17 @@ from sddp_hmm.common.tables.grid import Grid, load, to_grids
 from sddp_hmm.common.tables.header import heading_of
 from sddp_hmm.common.tables.numbers import Numbers
 from sddp_hmm.common.tables.options import TableOptions
+from sddp_hmm.common.tables.shifts import could_be_split
 from sddp_hmm.common.tables.source import Source, quoted, within_memory
 from sddp_hmm.common.text import listed
 
 
 @dataclass(frozen=True)
 class Table:
-    """Columns under the names they were asked for. `units` has those the file declares, `lines` each row's line."""
+    """Columns under the names they were asked for. `units` has those the file declares, `lines` each row's line.
+
+    `headings` has all the text above each numeric column, where other units, such as money, may be stated.
+    """
 
     numbers: dict[str, Floats]
     text: dict[str, tuple[str, ...]]
@@ -29,6 +34,7 @@ class Table:
     lines: Ints
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    headings: dict[str, str]
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -88,6 +94,7 @@ def read_table(
         frame.lines,
         tuple(dict.fromkeys(source.notes)),
         tuple(dict.fromkeys(source.warnings)),
+        {name: str(chosen[name].heading) for name in numbers},
     )
 
 
@@ -127,6 +134,8 @@ def _clean_frame(content: str | Grid, source: Source) -> Frame | None:
         return None
     if values.shape != (rows, len(names)) or np.isinf(values).any():
         return None
+    if re.search(r",0\d\d", body) or could_be_split(values[:, :-1], values[:, 1:]).any():
+        return None  # only the text of the cells can show whether a comma is inside a number
     columns = [Column(heading_of(name), cells) for name, cells in zip(names, values.T.copy(), strict=True)]
     frame = Frame(columns, np.arange(2, rows + 2), [])
     source.delimiter = ","

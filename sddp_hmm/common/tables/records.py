@@ -1,7 +1,7 @@
 """Dated records: the series asked for, from one file or several, on common steps."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -27,17 +27,21 @@ Files = str | Path | Sequence[str | Path]
 
 @dataclass(frozen=True)
 class Reading:
-    """A record in its files' own units, the units they declare, and what the user should know about it."""
+    """A record in its files' own units, the units they declare, and what the user should know about it.
+
+    `headings` has all the text above each series, where other units, such as money, may be stated.
+    """
 
     record: Record
     units: dict[str, str]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    headings: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Daily:
-    """Consecutive `days`, with `values` as [day, column] and NaN for a gap."""
+    """Consecutive `days`, with `values` as [day, column] and NaN for a gap. The rest is as in `Reading`."""
 
     names: tuple[str, ...]
     days: NDArray[np.datetime64]
@@ -45,6 +49,7 @@ class Daily:
     units: dict[str, str]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    headings: dict[str, str]
 
 
 def read_record(
@@ -69,7 +74,7 @@ def read_record(
     reader.report_gaps(describe_gaps(record))
     if reader.options.gaps != "leave":
         record = fill_gaps(record, reader.options.gaps)
-    return Reading(record, reader.units, *reader.remarks())
+    return Reading(record, reader.units, *reader.remarks(), reader.headings)
 
 
 def read_daily(
@@ -90,7 +95,7 @@ def read_daily(
         if np.isnan(values).any():
             remedy = reader.sources[0].remedy("Enter values", "gaps", '= "linear"')
             raise reader.error("A gap lies in a month that has no value in any year", remedy)
-    return Daily(names, days.astype("datetime64[D]"), values, reader.units, *reader.remarks())
+    return Daily(names, days.astype("datetime64[D]"), values, reader.units, *reader.remarks(), reader.headings)
 
 
 class _Reader:
@@ -105,6 +110,7 @@ class _Reader:
         self.periods, self.options = periods, options
         self.step = "day" if periods == DAILY else step_name(periods)
         self.units: dict[str, str] = {}
+        self.headings: dict[str, str] = {}
         self.notes: list[str] = []
         self.warnings: list[str] = []
 
@@ -192,6 +198,7 @@ class _Reader:
                 cause = f"The files that hold {quoted(name)} disagree: {' and '.join(sorted(found))}"
                 raise self.error(cause, "Convert them to one unit and time step.")
         self.units |= dict.fromkeys([name], units.pop()) if units else {}
+        self.headings[name] = " ".join(dict.fromkeys(str(part.heading) for part in parts))
         if len(parts) > 1:
             self.notes.append(f"{quoted(name)} is joined from {listed(source.path.name for source in sources)}.")
         whole = np.concatenate([part.stamps.days for part in parts])

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sddp_hmm.common.arrays import Ints
+from sddp_hmm.common.arrays import Bools, Ints
 from sddp_hmm.common.calendar import MONTH_NAMES as MONTH_LABELS
 from sddp_hmm.common.errors import suggest
 from sddp_hmm.common.tables.cells import MONTHS, date_words, filled_on, fold, is_date, opening_year, plain, show
@@ -19,19 +19,25 @@ from sddp_hmm.common.text import listed
 _WATER_YEAR = re.compile(r"wy|(?:water|hydro\w*) ?(?:year|yr)|(?:annee|ano) h[iy]dro\w*")
 _WATER_MONTH = re.compile(r"wm|(?:water|hydro\w*) ?month")
 _DAY = re.compile(r"(?:day|dd|dy|jour|dia)(?: nu)?")
+_DAY_OF_YEAR = re.compile(r"doy|day of (?:the )?year|julian(?: day)?|jday")
 _WEEK = re.compile(r"week|wk|semaine|semana")
 _CLOCK = re.compile(r"time|hh mm|hour|heure|hora")
+_RANGES = {"year": (0, 9999), "month": (1, 12), "week": (1, 53), "day": (1, 31), "day of the year": (1, 366)}
 RecordSource = Source[RecordOptions]
 
 
 @dataclass(frozen=True)
 class Timing:
-    """`columns` hold the time. In a grid, the values of `across` lie end to end, and `stamps` dates them all."""
+    """`columns` hold the time. In a grid, the values of `across` lie end to end, and `stamps` dates them all.
+
+    `real` tells which of a grid's cells are days of the calendar, as 30 February is not.
+    """
 
     layout: str
     stamps: Stamps
     columns: list[Column]
     across: list[Column] = field(default_factory=list)
+    real: Bools | None = None
 
 
 def named(frame: Frame, pattern: re.Pattern[str]) -> list[Column]:
@@ -59,7 +65,7 @@ def find_timing(frame: Frame, source: RecordSource) -> Timing:
     timing = _year_by_month(frame, source) or _month_by_year(frame, source)
     if timing:
         return timing
-    dated = [column for column in frame.columns if column.kind == "date" and not _is_month_names(column)]
+    dated = list(filter(_has_dates, frame.columns))
     called = [column for column in named(frame, DATE_NAMES) if column.kind in ("date", "number")]
     both = [column for column in dated if names_time(column.name) and not YEAR_NAMES.fullmatch(fold(column.name))]
     timing = None if both else _split_columns(frame, source)
@@ -84,7 +90,7 @@ def _refuse_side_by_side(frame: Frame, source: RecordSource) -> None:
     values = [at for at, column in enumerate(columns) if column.kind == "number" and at not in times]
     for at in times:
         left = [columns[other] for other in times if any(other < value < at for value in values)]
-        twins = [c for c in left if fold(c.name) == fold(columns[at].name) or c.kind == columns[at].kind == "date"]
+        twins = [c for c in left if fold(c.name) == fold(columns[at].name) or all(map(_has_dates, (c, columns[at])))]
         cells = columns[at].texts() if twins and at < values[-1] else []
         if cells and all(twin.texts() != cells and len(set(twin.cells)) < 4 * len(set(cells)) for twin in twins):
             raise source.error(
@@ -117,6 +123,10 @@ def _is_month_names(column: Column) -> bool:
     return column.kind == "date" and fold(show(column.cells[0])) in MONTHS
 
 
+def _has_dates(column: Column) -> bool:
+    return column.kind == "date" and not _is_month_names(column)
+
+
 def _month_in(label: str) -> int | None:
     """The month that a heading such as "Jan" or "Oct (cfs)" names."""
     months = [MONTHS[word] for word in date_words(label) if word in MONTHS]
@@ -144,7 +154,20 @@ def _year_by_month(frame: Frame, source: RecordSource) -> Timing | None:
         raise source.error("The table has a column for each month, but none of years", 'Add a column named "year".')
     rows = len(frame.lines)
     index = _months(year, np.repeat(months, rows), months_start, frame, source, repeats=12)
-    return Timing("a row per year", Stamps.of_days(month_start(index), True), [year], [c for _, c in across])
+    timing = Timing("a row per year", Stamps.of_days(month_start(index), True), [year], [c for _, c in across])
+    days = named(frame, _DAY)
+    return _with_days(timing, index, days[0], frame, source) if days else timing
+
+
+def _with_days(grid: Timing, months: Ints, column: Column, frame: Frame, source: RecordSource) -> Timing:
+    """A grid with a row for each day of the month."""
+    days, real = to_days(months // 12, months % 12 + 1, np.tile(_integers(column, frame, source, "day"), 12))
+    for month, row in np.argwhere(~real.reshape(12, -1)).tolist():
+        if re.fullmatch(r"[\d.,]*[1-9][\d.,]*", show(grid.across[month].cells[row])):
+            cause = f"There is a value for day {show(column.cells[row])}, which this month lacks"
+            remedy = "Check that the row's cells are in their columns, and empty this one."
+            raise source.error(cause, remedy, frame.lines[row], grid.across[month].name)
+    return Timing("a row per year and day", Stamps.of_days(days), [*grid.columns, column], grid.across, real)
 
 
 def _month_by_year(frame: Frame, source: RecordSource) -> Timing | None:
@@ -162,13 +185,15 @@ def _month_by_year(frame: Frame, source: RecordSource) -> Timing | None:
 
 
 def _split_columns(frame: Frame, source: RecordSource) -> Timing | None:
-    """Year and month, with or without day; or year and week."""
+    """Year and month, with or without day; year and week; or year and day of the year."""
     years = named(frame, YEAR_NAMES) or named(frame, _WATER_YEAR)
     months = named(frame, MONTH_NAMES) or named(frame, _WATER_MONTH) or list(filter(_is_month_names, frame.columns))
     days, weeks = named(frame, _DAY)[:1], named(frame, _WEEK)
     used = [*years, *named(frame, _WATER_YEAR), *months, *named(frame, _WATER_MONTH), *days, *weeks]
     if years and weeks and not days:
         return Timing("year and week columns", Stamps.of_days(_week_starts(years[0], weeks[0], frame, source)), used)
+    if not months and (counted_days := _days_of_year(frame, source)):
+        return counted_days
     if not years or not months or (is_date(months[0].cells[0]) and not _is_month_names(months[0])):
         return None
     numbers = _integers(months[0], frame, source, "month")
@@ -190,6 +215,21 @@ def _split_columns(frame: Frame, source: RecordSource) -> Timing | None:
         cause = f"{MONTH_LABELS[index[row] % 12]} {index[row] // 12} has no day {day[row]}"
         raise source.error(cause, "Correct the date, or delete the row.", frame.lines[row])
     return Timing("year and month columns", Stamps.of_days(stamps, monthly=not days), used)
+
+
+def _days_of_year(frame: Frame, source: RecordSource) -> Timing | None:
+    years, counts = named(frame, YEAR_NAMES), named(frame, _DAY_OF_YEAR) or named(frame, _DAY)
+    if not years or not counts or counts[0].kind != "number":
+        return None
+    numbers = _integers(counts[0], frame, source, "day of the year")
+    if numbers.max() <= 31:
+        return None
+    first = _months(years[0], np.ones_like(numbers), 1, frame, source)
+    days = month_start(first) + numbers - 1
+    if (over := days >= month_start(first + 12)).any():
+        row = int(np.argmax(over))
+        raise source.error(f"{first[row] // 12} has no day 366", "Correct it, or delete the row.", frame.lines[row])
+    return Timing("year and day columns, with day 1 on 1 January", Stamps.of_days(days), [years[0], counts[0]])
 
 
 def _start_shown(years: list[str], months: Ints) -> int | None:
@@ -257,7 +297,7 @@ def _whole(text: str, least: int, most: int) -> int | None:
 
 
 def _integers(column: Column, frame: Frame, source: RecordSource, what: str) -> Ints:
-    least, most = {"year": (0, 9999), "month": (1, 12), "week": (1, 53), "day": (1, 31)}[what]
+    least, most = _RANGES[what]
     texts = column.texts()
     known = {text: _month_number(text) if what == "month" else _whole(text, least, most) for text in set(texts)}
     numbers = [known[text] for text in texts]

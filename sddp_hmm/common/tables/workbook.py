@@ -4,7 +4,7 @@ import io
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from typing import Any
 
 from sddp_hmm.common.errors import InputError, suggest
@@ -14,6 +14,7 @@ from sddp_hmm.common.tables.source import MAX_BYTES, MAX_CELLS, Source, quoted
 from sddp_hmm.common.text import listed
 
 _ZIP, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_LATEST = datetime(9999, 12, 31)
 _DIMENSION = re.compile(rb'<(?:\w+:)?dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"')
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?r="([A-Z]{1,3})(\d{1,9})"[^>/]*>')
 
@@ -99,7 +100,8 @@ def _has_table(sheet: Any) -> bool:
 
 def _cell(value: object) -> Cell:
     if isinstance(value, datetime):
-        return value.isoformat(" ", "minutes")
+        # Adding 1/24 down a column leaves midnight as 23:59:59.99, which is another day.
+        return (min(value, _LATEST) + timedelta(seconds=0.5)).isoformat(" ", "minutes")
     if isinstance(value, date):
         return value.isoformat()
     if isinstance(value, int | float) and not isinstance(value, bool):

@@ -1,9 +1,12 @@
 """One small made-up record, saved in every way."""
 
-from datetime import date
+from datetime import date, datetime, timedelta
 from pathlib import Path
 
+import openpyxl
 import pytest
+from openpyxl.chart import BarChart
+from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 from sddp_hmm.common.errors import InputError
 from sddp_hmm.common.tables import RecordOptions, decode, read_record, user_path
@@ -161,6 +164,24 @@ def test_a_sheet_is_chosen_by_name(read, refusal):
     book = {"Total": ROWS[:2], "Local flows": ROWS}
     assert len(read(book, sheet="local flows").record) == 3
     assert 'Did you mean "Total"' in refusal(book, sheet="Totals")
+
+
+def test_what_calamine_makes_of_a_workbook(read, refusal, tmp_path):
+    book = openpyxl.Workbook()
+    book.epoch = CALENDAR_MAC_1904
+    for row in [*ROWS, [date(1971, 4, 1), "#DIV/0!", "=1+1"], [date(1971, 5, 1), 1, 2]]:
+        book.active.append(row)
+    book.create_chartsheet("Chart").add_chart(BarChart())
+    book.save(tmp_path / "mac.xlsx")
+    reading = read([tmp_path / "mac.xlsx"])
+    assert (reading.record.dates[0], reading.record.values[:3].tolist()) == ("1971-01", VALUES)
+    assert len(reading.warnings) == 2 and all("1971-04" in warning for warning in reading.warnings)
+    assert "not a number" in refusal({"Flows": [*ROWS, [date(1971, 4, 1), True, 1]]})
+
+
+def test_a_time_that_falls_just_short_of_midnight(read):
+    rows = [[datetime(1971, month, 1) - timedelta(milliseconds=5), month] for month in (1, 2, 3)]
+    assert read({"Flows": [["month", "a"], *rows]}).record.dates[0] == "1971-01"
 
 
 def test_text_served_as_xls_is_read_as_text(write):

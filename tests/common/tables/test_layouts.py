@@ -1,11 +1,8 @@
-"""Layouts and agency downloads. The values are made up; only the forms are the agencies'."""
+"""The layouts of a record. The values are made up."""
 
 from datetime import date, timedelta
 
-import numpy as np
 import pytest
-
-from sddp_hmm.common.tables import RecordOptions, read_record
 
 MONTHS = [(1990 + step // 12, step % 12 + 1) for step in range(9, 33)]  # October 1990 to September 1992
 LABELS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"]
@@ -111,105 +108,20 @@ def test_a_file_per_span_of_years(read, refusal, write):
     assert "line 3 of early.csv" in refusal([early, write("month,a\n1971-02,3\n", "other.csv")], ["a"])
 
 
-def rdb(site):
-    header = f"# site {site}\nagency_cd\tsite_no\tdatetime\t7_00065_00003\t8_00060_00003\t8_00060_00003_cd"
-    return daily(header + "\n5s\t15s\t20d\t14n\t14n\t10s", f"USGS\t{site}\t{{day}}\t3.2\t{{value}}\tA:e")
+def day_grid(header, start, cell="{}"):
+    """January and February 2020, with a row for each day of the month."""
+    rows = ([day, day if day < 30 else "", *[""] * 10] for day in range(1, 32))
+    return header + "\n" + "".join(f"{start}{row[0]},{','.join(map(cell.format, row))}\n" for row in rows)
 
 
-CDEC = "STATION_ID,DURATION,SENSOR_NUMBER,SENSOR_TYPE,DATE TIME,OBS DATE,VALUE,DATA_FLAG,UNITS"
-AGENCIES = {
-    "usgs": (rdb("01234567"), "1234567", "ft3/s"),
-    "grdc": (
-        daily(
-            "# Title:  GRDC STATION DATA FILE\n# GRDC-No.:     1234567\n# Unit of measure:      m³/s\n# DATA\n"
-            "YYYY-MM-DD;hh:mm; Value\n2019-12-31;--:--;   -999.000",
-            "{day};--:--;{value:11.3f}",
-        ).encode("cp1252"),
-        "1234567",
-        "m3/s",
-    ),
-    "canada": (
-        daily(
-            "Daily Discharge (m3/s) (PARAM = 1) and Daily Water Level (m) (PARAM = 2)\n ID,PARAM,Date,Flow,SYM",
-            "05AA001,1,{day:%Y/%m/%d},{value},B\n05AA001,2,{day:%Y/%m/%d},0.5,",
-        )
-        + '\n\nDISCLAIMER\n"Made up, and not for use, in 2020"\nNo warranty, of any kind, is given, at all, ever\n',
-        "05aa001",
-        "m3/s",
-    ),
-    "cdec": (daily(CDEC, "ABC,D,76,INFLOW,{day:%Y%m%d} 0000,{day:%Y%m%d} 0000,{value}, ,CFS"), "ABC", "ft3/s"),
-    "hydroportail": (
-        daily(
-            '"Date (TU)","Valeur (en l/s)","Statut","Qualification","Méthode","Continuité"',
-            '"{day}T00:00:00.000Z","{value}","16","20","8","0"',
-        ),
-        "Valeur",
-        "l/s",
-    ),
-    "year, month and day": (daily("year month day Q[m3/s]", "{day.year} {day.month} {day.day} {value}"), "Q", "m3/s"),
-}
+def test_a_row_for_each_day_of_the_month(read, refusal):
+    content = day_grid(f"year,day,{','.join(LABELS)}", "2020,")
+    assert read(content).record.values[:, 0].tolist() == DAILY_MEANS
+    assert 'line 31, column "Feb"' in refusal(content.replace("30,30,,", "30,30,5,"))
 
 
-@pytest.mark.parametrize("agency", AGENCIES)
-def test_agency_downloads(read, agency):
-    content, name, unit = AGENCIES[agency]
-    reading = read(content, [name])
-    assert (reading.record.dates, reading.record.values[:, 0].tolist()) == (["2020-01", "2020-02"], DAILY_MEANS)
-    assert (reading.units, reading.warnings) == ({name: unit}, ())
-    assert read(content).record.values.tolist() == reading.record.values.tolist()
-    assert read(content, ["flows"]).record.values.tolist() == reading.record.values.tolist()  # the file's name
-
-
-def test_a_usgs_file_of_several_sites(read):
-    record = read(rdb("01234567") + rdb("07654321").replace("\tA:e", "0\tA")).record
-    assert (record.names, record.values[0].tolist()) == (("01234567", "07654321"), [16, 160])
-
-
-def test_mixed_sensors_need_a_choice(read, refusal):
-    row = "ABC,D,76,INFLOW,{day:%Y%m%d} 0000,,{value},,CFS\nABC,D,15,STORAGE,{day:%Y%m%d} 0000,,---,,AF"
-    assert "inflows.where" in refusal(daily(CDEC, row), ["ABC"])
-    assert read(daily(CDEC, row), ["ABC"], where={"sensor number": 76}).record.values[:, 0].tolist() == DAILY_MEANS
-
-
-@pytest.mark.parametrize(
-    ("label", "unit"),
-    [
-        ("Q (m³/s)", "m3/s"),
-        ("q_cfs", "ft3/s"),
-        ("Q [ac-ft/month]", "acre-ft"),
-        ("Q (Mm3)", "hm3"),
-        ("Q (1000 m3)", "1000 m3"),
-        ("Q (1000 acre-ft)", "1000 acre-ft"),
-        ("Gauge M", None),
-        ("Olaf", None),
-    ],
-)
-def test_declared_units(read, label, unit):
-    assert read(f"month,{label}\n1971-01,1\n").units.get(label) == unit
-
-
-def test_the_colorado_workbook_as_published(public_data):
-    path = public_data / "colorado" / "NaturalFlows1906-2020_20221215.xlsx"
-    local = read_record(path, options=RecordOptions(sheet="InterveningNaturalFlow"))
-    assert (local.record.values.shape, local.record.dates[0], local.warnings) == ((1383, 29), "1905-10", ())
-    assert set(local.units.values()) == {"acre-ft"}
-    assert local.record.between(1906, 2020).values[:, :20].sum() / 115e6 == pytest.approx(14.73, abs=0.005)
-    names = ["9380000", "Colorado R at Lees Ferry, AZ"]
-    total = read_record(path, names, options=RecordOptions(sheet="TotalNaturalFlow")).record.values
-    assert total[:, 0].tolist() == total[:, 1].tolist()
-    assert total.sum() / 2 == pytest.approx(local.record.values[:, :20].sum(), rel=1e-4)
-
-
-def test_real_usgs_downloads_agree_with_pandas(public_data):
-    import pandas as pd
-
-    for name in ("usgs_daily_verde.txt", "usgs_daily_short.rdb"):
-        path = public_data / "formats" / name
-        rows = pd.read_csv(path, sep="\t", comment="#").iloc[1:]
-        months = pd.Series(rows.iloc[:, 3].astype(float).to_numpy(), pd.to_datetime(rows["datetime"])).resample("MS")
-        whole = months.mean()[months.count() == months.count().index.days_in_month]
-        record = read_record(path).record
-        assert record.dates == list(whole.index.strftime("%Y-%m"))
-        np.testing.assert_allclose(record.values[:, 0], whole)
-    grid = read_record(public_data / "formats" / "usgs_year_by_month.csv").record
-    assert (grid.dates[0], grid.dates[-1], grid.values[0, 0], grid.values[-1, 0]) == ("1916-07", "2015-09", 3758, 665.3)
+@pytest.mark.parametrize("name", ["doy", "Day of year", "day"])
+def test_days_of_the_year(read, refusal, name):
+    content = daily(f"year,{name},a", "{day.year},{day:%j},{value}")
+    assert (read(content).record.values[:, 0].tolist(), read(content).warnings) == (DAILY_MEANS, ())
+    assert "no day 366" in refusal(content + "2021,366,1\n")

@@ -13,8 +13,9 @@ import pytest
 from sddp_hmm.common.errors import InputError
 from sddp_hmm.common.tables import read_daily, read_record, read_table
 from sddp_hmm.common.tables.numbers import CODES
+from tests.common.tables.test_agencies import AGENCIES
 from tests.common.tables.test_dialects import FORMS
-from tests.common.tables.test_layouts import AGENCIES, LABELS, ONE_GAUGE
+from tests.common.tables.test_layouts import LABELS, ONE_GAUGE
 
 pytestmark = pytest.mark.filterwarnings("error")
 NAMES = ["Bakel", "Río Alto", "Côte d'Or", "09380000", "Side creek, lower", "Q_2", "São João"]

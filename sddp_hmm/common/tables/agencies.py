@@ -1,0 +1,92 @@
+"""Downloads whose meaning is in their agency's manual and not in the file, put in the form of any other table."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from sddp_hmm.common.tables.cells import Cell, fold, show
+from sddp_hmm.common.tables.frame import Column, Frame
+from sddp_hmm.common.tables.header import Heading, heading_of
+from sddp_hmm.common.tables.source import quoted
+from sddp_hmm.common.tables.timing import RecordSource, named
+from sddp_hmm.common.text import counted, listed
+
+_CANADIAN_PARAMETER = ("param", "parameter parametre")
+_CANADIAN_FLOW = re.compile(r"1|47|discharge(?: debit)?")
+_FRENCH_COLUMNS = {
+    "site": re.compile(r"cdsitehydro|code site"),
+    "station": re.compile(r"cdstationhydro|code station"),
+    "date": re.compile(r"dtobselaborhydro|date obs elab"),
+    "value": re.compile(r"resobselaborhydro|resultat obs elab"),
+    "variable": re.compile(r"typdegrdserieobselaborhydro|grandeur hydro elab"),
+}
+
+
+def in_common_form(frame: Frame, source: RecordSource) -> Frame:
+    for adapt in (_water_survey_of_canada, _grdc_monthly, _hydroportail_batch):
+        frame = adapt(frame, source)
+    return frame
+
+
+def _water_survey_of_canada(frame: Frame, source: RecordSource) -> Frame:
+    """Rows of flow and of level are mixed, no unit is given, and the web service names columns in two languages."""
+    parameter = next((column for column in frame.columns if fold(column.name) in _CANADIAN_PARAMETER), None)
+    if parameter is None or fold(frame.names[0]) != "id":
+        return frame
+    unit, texts = "", parameter.texts()
+    if all(fold(name) != fold(parameter.name) for name in source.options.where):
+        flows = np.flatnonzero([_CANADIAN_FLOW.fullmatch(fold(text)) is not None for text in texts])
+        if not len(flows):
+            remedy = f"It holds {listed(map(quoted, dict.fromkeys(texts)))}. Download the station's discharge."
+            raise source.error("No row is of flow", remedy, column=parameter.name)
+        source.note("only rows of flow are read.")
+        frame, unit = frame.keep(flows), "m3/s"
+    columns = []
+    for column in frame.columns:
+        english = column.name.partition("/")[0]
+        columns.append(Column(Heading(english, (english, *column.heading.labels), unit), column.cells))
+    return replace(frame, columns=columns)
+
+
+def _grdc_monthly(frame: Frame, source: RecordSource) -> Frame:
+    """A month is given as the provider sent it, or as GRDC averaged it from a percentage (Flag) of its days."""
+    is_monthly = any("MEAN MONTHLY DISCHARGE" in title for title in frame.titles)
+    if not is_monthly or source.options.value_column or frame.names[-3:] != ["Original", "Calculated", "Flag"]:
+        return frame
+    *others, original, calculated, flag = frame.columns
+    enough = int(100 * (1 - source.options.missing_days / 31))
+    cells, borrowed, partial = list(original.cells), 0, 0
+    for row, (own, mean, days) in enumerate(zip(original.cells, calculated.cells, flag.cells, strict=True)):
+        if _is_grdc_gap(own) and not _is_grdc_gap(mean):
+            if show(days).isdecimal() and int(show(days)) >= enough:
+                cells[row], borrowed = mean, borrowed + 1
+            else:
+                partial += 1
+    remedy = source.remedy("To read one of them alone, delete the other", "value_column", "to its name")
+    source.note(f'values are from "Original", and for {counted(borrowed, "month")} from "Calculated". {remedy}')
+    if partial:
+        remedy = source.remedy("To use them, copy them over", "missing_days", "to the number that may be absent")
+        source.note(f'"Calculated" has {counted(partial, "partial month")}, not used. {remedy}')
+    return replace(frame, columns=[*others, Column(heading_of("Value"), cells)])
+
+
+def _is_grdc_gap(cell: Cell) -> bool:
+    return re.fullmatch(r"(?:-999(?:[.,]0*)?)?", show(cell)) is not None
+
+
+def _hydroportail_batch(frame: Frame, source: RecordSource) -> Frame:
+    """The export of several stations, and Hub'Eau's: columns are named by codes, and flows are in litres a second."""
+    found = {name: column for name, pattern in _FRENCH_COLUMNS.items() for column in named(frame, pattern)}
+    if not {"date", "value", "variable"} <= found.keys():
+        return frame
+    places = [found.pop(name).texts() for name in ("station", "site") if name in found]
+    unit = "l/s" if all(text.startswith("Q") for text in set(found["variable"].texts())) else ""
+    columns = [
+        Column(Heading(name, (name, *column.heading.labels), unit if name == "value" else ""), column.cells)
+        for name, column in found.items()
+    ]
+    if places:  # a site's own series names no station
+        codes = [next(filter(None, row), "") for row in zip(*places, strict=True)]
+        columns.append(Column(heading_of("station"), codes))
+    return replace(frame, columns=columns)
