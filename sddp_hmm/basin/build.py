@@ -54,6 +54,7 @@ class Builder:
     problems: list[Problem] = field(default_factory=list)
     files: list[Path] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def periods(self) -> int:
@@ -110,13 +111,14 @@ class Builder:
         if reservoir.curve is None:
             return None
         try:
-            curve, path, notes = load_curve(reservoir.curve, self.units, self.case, key)
+            read = load_curve(reservoir.curve, self.units, self.case, key)
         except InputError as error:
             self.problems += error.problems
             return _REFUSED_CURVE
-        self.files += [path] if path else []
-        self.notes += notes
-        return curve
+        self.files += read.files
+        self.notes += read.notes
+        self.warnings += read.warnings
+        return read.curve
 
     def _plant(self, key: Key, given: schema.PlantSchema) -> Plant:
         unlimited = np.full(self.periods, np.inf)

@@ -83,7 +83,7 @@ def load_case(case: str | Path, overrides: Iterable[str] = (), inflows: str | Pa
         site_groups=groups.of_site,
         group_names=groups.names,
         files=tuple(dict.fromkeys([file.path, *read.files, *builder.files])),
-        warnings=(*read.warnings, *basin_warnings(basin, units)),
+        warnings=(*read.warnings, *builder.warnings, *basin_warnings(basin, units)),
         notes=(*read.notes, *builder.notes),
     )
 

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
@@ -17,10 +18,11 @@ from sddp_hmm.common.curves import Curve
 from sddp_hmm.common.errors import InputError, refuse
 from sddp_hmm.common.schema import Fault, Key, Quantity, Schema
 from sddp_hmm.common.tables import TableOptions, read_table, table_columns
+from sddp_hmm.common.tables.names import Index
 from sddp_hmm.common.toml import join_key
-from sddp_hmm.common.units import Unit, UnitError, Units, parse_unit
+from sddp_hmm.common.units import Unit, UnitError, Units, keep_powers, parse_unit
 
-__all__ = ["CurveSchema", "load_curve"]
+__all__ = ["CurveReading", "CurveSchema", "load_curve"]
 
 _KINDS = {"storage": "volume", "level": "level", "area": "area"}
 _HEADINGS = {
@@ -28,6 +30,7 @@ _HEADINGS = {
     "level": r"level|elevation|elev|stage|niveau|nivel|cot[ae]",
     "area": r"area|surface|superficie|aire",
 }
+Remarks = tuple[str, ...]
 
 
 class CurveSchema(TableOptions, Schema):
@@ -56,12 +59,22 @@ class CurveSchema(TableOptions, Schema):
         return schema
 
 
-def load_curve(given: CurveSchema, units: Units, case: CaseFile, key: Key) -> tuple[Curve, Path | None, list[str]]:
-    """The curve in working units, the file it came from, and notes on how that was read. `key` is its place."""
+@dataclass(frozen=True)
+class CurveReading:
+    """A curve in working units, the file that it came from if any, and what there is to say about that."""
+
+    curve: Curve
+    files: tuple[Path, ...] = ()
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+def load_curve(given: CurveSchema, units: Units, case: CaseFile, key: Key) -> CurveReading:
+    """`key` is the curve's place in the case."""
     refuse(case.problems(_form_faults(given, key)))
     path = case.locate(given.file) if given.file else None
     try:
-        columns, notes = _from_file(given, path, units, key) if path else (_from_lists(given, units), [])
+        columns, notes, warnings = _from_file(given, path, units, key) if path else (_from_lists(given, units), (), ())
     except UnitError as error:
         raise InputError(case.problem(key, error.cause, error.remedy)) from None
     if columns["storage"][0] > columns["storage"][-1]:
@@ -70,7 +83,8 @@ def load_curve(given: CurveSchema, units: Units, case: CaseFile, key: Key) -> tu
         last = np.append(np.diff(columns["storage"]) != 0, True)
         columns = {name: values[last] for name, values in columns.items()}
     refuse(case.problems(_shape_faults(columns, key, f" of {path.name}" if path else "")))
-    return Curve(columns["storage"], columns.get("level"), columns.get("area")), path, notes
+    curve = Curve(columns["storage"], columns.get("level"), columns.get("area"))
+    return CurveReading(curve, (path,) if path else (), notes, warnings)
 
 
 def _form_faults(given: CurveSchema, key: Key) -> Iterator[Fault]:
@@ -109,7 +123,7 @@ def _from_lists(given: CurveSchema, units: Units) -> dict[str, Floats]:
     }
 
 
-def _from_file(given: CurveSchema, path: Path, units: Units, key: Key) -> tuple[dict[str, Floats], list[str]]:
+def _from_file(given: CurveSchema, path: Path, units: Units, key: Key) -> tuple[dict[str, Floats], Remarks, Remarks]:
     section = join_key(key)
     headings = table_columns(path, given, section=section)
     chosen = {name: column for name in _KINDS if (column := getattr(given, name) or _find(name, headings, path))}
@@ -117,6 +131,8 @@ def _from_file(given: CurveSchema, path: Path, units: Units, key: Key) -> tuple[
         remedy = f'Name them, as in {{ file = "{given.file}", storage = "...", level = "..." }}.'
         cause = f"{path.name} has no clear columns of storage and of level or area among: {', '.join(headings)}"
         raise UnitError(cause, remedy)
+    index = Index([[heading] for heading in headings])  # "V" may stand for "V (1000 m3)"
+    chosen = {name: headings[at[0]] if len(at := index.find(asked)) == 1 else asked for name, asked in chosen.items()}
     table = read_table(path, list(chosen.values()), given, section=section)
     stated: dict[Any, str] = given.units
     found = {
@@ -126,13 +142,13 @@ def _from_file(given: CurveSchema, path: Path, units: Units, key: Key) -> tuple[
         for name, column in chosen.items()
     }
     read = ", ".join(f'{name} from "{column}" in {found[name]}' for name, column in chosen.items())
-    notes = [f"{path.name}: {len(table)} points, {read}.", *table.notes, *table.warnings]
-    return {name: table[column] * found[name].factor for name, column in chosen.items()}, notes
+    notes = (f"{path.name}: {len(table)} points, {read}.", *table.notes)
+    return {name: table[column] * found[name].factor for name, column in chosen.items()}, notes, table.warnings
 
 
 def _plain(heading: str) -> str:
-    text = re.sub(r"10([³⁶⁹])", r"10^\1", heading)
-    return unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode().lower().replace("_", " ")
+    text = unicodedata.normalize("NFKD", keep_powers(heading))
+    return text.encode("ascii", "ignore").decode().lower().replace("_", " ")
 
 
 def _find(name: str, headings: tuple[str, ...], path: Path) -> str | None:
@@ -153,7 +169,7 @@ def _declared(name: str, heading: str, declared: str | None) -> Unit | None:
         with suppress(UnitError):
             as_written = re.search(re.escape(text or ""), heading, re.I)  # "ML" must not print as "ml"
             return parse_unit(as_written[0] if as_written else text or "", _KINDS[name])
-    if declared or (words and tail != _plain(heading)):
+    if declared or (words and tail != _plain(heading)) or (words and heading.endswith((")", "]"))):
         remedy = f'State it, as in {{ file = "...", units = {{ {name} = "..." }} }}.'
         raise UnitError(f'The unit of the column "{heading}" is unclear', remedy)
     return None

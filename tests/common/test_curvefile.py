@@ -9,9 +9,13 @@ from sddp_hmm.common.units import Units
 ACRE_FOOT = 1233.48183754752e-6
 
 
-def load(folder, given, text=""):
+def read(folder, given, text=""):
     (folder / "curve.csv").write_text(text, encoding="utf-8")
-    return load_curve(CurveSchema.model_validate(given), Units(), CaseFile(folder / "case.toml", {}), ("curve",))[0]
+    return load_curve(CurveSchema.model_validate(given), Units(), CaseFile(folder / "case.toml", {}), ("curve",))
+
+
+def load(*arguments):
+    return read(*arguments).curve
 
 
 def test_lists_with_units(tmp_path):
@@ -27,12 +31,18 @@ def test_lists_with_units(tmp_path):
         "storage,level,area\n0,10,1\n20,20,3\n",
         "Elevation (m),Surface area (ha),Volume (1000 m3)\n20,300,20000\n10,100,0\n",
         "Cote (m);Volume (hm³);Surface (km²)\n9,5;0;0,9\n10,0;0;1\n20,0;20;3\n",
+        "Level (m),Area (x100 ha),Storage ('000 m3)\n10,1,0\n20,3,20000\n",
+        "Level,Area,Storage\nm,ha,ML\n10,100,0\n20,300,20000\n",
         "Water surface elevation,Capacity in MCM,area_m2\n10,0,1e6\n20,20,3e6\n",
     ],
 )
 def test_table_files(tmp_path, text):
     curve = load(tmp_path, "curve.csv", text)
     np.testing.assert_allclose([curve.storage, curve.level, curve.area], [[0, 20], [10, 20], [1, 3]])
+
+
+def test_the_readers_warnings_stay_warnings(tmp_path):
+    assert "Is that wrong" in read(tmp_path, "curve.csv", "level\tstorage\n1.250\t2.500\n3.500\t4.750\n").warnings[0]
 
 
 def test_named_columns(tmp_path):
@@ -59,6 +69,7 @@ def test_a_published_table_is_read_in_the_units_of_its_headings(tmp_path, public
         ("curve.csv", "a,b\n1,2\n3,4\n", "no clear columns"),
         ("curve.csv", "level,live storage,total storage\n1,2,3\n4,5,6\n", "several columns"),
         ("curve.csv", "level,storage (x1000)\n1,2\n3,4\n", "unit of the column"),
+        ({"file": "curve.csv", "storage": "V"}, "level,V (mil m3)\n1,2\n3,4\n", "unit of the column"),
     ],
 )
 def test_bad_curves(tmp_path, given, text, said):
