@@ -74,17 +74,18 @@ class Decider:
         natural = np.minimum(np.maximum(now.inflow @ self._catchments, 0.0), self._widest[:, 2])
         about = Reference(now.before, self._widest[None].repeat(len(natural), axis=0))
         about.releases[:, :, 0] = natural
-        latest, plan = self._solve(now, about)
+        starts = np.full(len(natural), None)  # they last one decision, so that none depends on another
+        latest, plan = self._solve(now, about, starts)
         outcome, records = latest, np.arange(len(natural))
         for _ in range(MOST_PASSES - 1 if self._is_curved else 0):
             about = Reference(0.5 * (now.before + latest.flows.storage), self._closer(about, plan.turbined))
-            latest, plan = self._solve(now, about)
+            latest, plan = self._solve(now, about, starts)
             outcome = _merged(outcome, records, latest)
             again = self._untrue(now, plan, latest)
             if not len(again):
                 break
             if len(again) < len(records):
-                now, latest, records = now.of(again), _taken(latest, again), records[again]
+                now, latest, records, starts = now.of(again), _taken(latest, again), records[again], starts[again]
                 about, plan = Reference(*(x[again] for x in about)), Plan(*(x[again] for x in plan))
         return outcome
 
@@ -105,13 +106,13 @@ class Decider:
         releases[:, :, 2] = np.where(tried > release[:, :, None], tried, self._widest[:, 2:]).min(axis=2)
         return releases
 
-    def _solve(self, now: Situation, about: Reference) -> tuple[Outcome, Plan]:
+    def _solve(self, now: Situation, about: Reference, starts: np.ndarray) -> tuple[Outcome, Plan]:
         step, program = self.step, self.step.program
         values, shifts = step.coefficients(about, now.before, now.inflow)
         problems = Variations(
             values * step.value_scale, now.lower, now.upper, shifts * program.row_scale, now.states, now.belief
         )
-        solutions = solve_each(program, self.cuts, problems)
+        solutions = solve_each(program, self.cuts, problems, starts)
         plan = step.plan(solutions.primal)
         flows = settle(step.river, step.season, now.before, now.inflow, plan.turbined, plan.spill, plan.withdrawn)
         stalled = (plan.turbined > 0) & (0.5 * (now.before + flows.storage) < step.river.power_pool)

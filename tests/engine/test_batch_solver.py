@@ -176,8 +176,10 @@ def test_variations_with_several_futures(seed, use_highs):
     problems = Variations(program.matrix.value * factors, *bounds, batch.shifts * program.row_scale, exogenous, weights)
     with pytest.MonkeyPatch.context() as patch:
         if use_highs:
-            patch.setattr(solver, "LARGEST_TABLEAU", 0)
-        found = solver.solve_each(program, cuts, problems)
+            patch.setattr(solver, "LARGEST_VARIATION", 0)
+        starts = np.full(3, None)
+        solver.solve_each(program, cuts, problems._replace(values=problems.values[::-1].copy()), starts)
+        found = solver.solve_each(program, cuts, problems, starts)
     for b in range(3):
         own = LinearProgram(**vars(lp) | {"matrix": lp.matrix._replace(value=lp.matrix.value * factors[b])})
         assert found.value[b] == pytest.approx(

@@ -8,7 +8,8 @@ import pytest
 
 import sddp_hmm
 from sddp_hmm import Decision, InputError, Operator, Policy
-from sddp_hmm.engine.lp import highs
+from sddp_hmm.engine.lp import highs, solver
+from sddp_hmm.policy import deciding
 from tests.launch import launch
 from tests.policy.basins import MAF, figures, one_record, trained, write_record
 
@@ -76,6 +77,27 @@ def test_decisions_do_not_fall_back_to_highs(variant, monkeypatch):
     policy = trained(variant)
     monkeypatch.setattr(highs, "StageSolver", lambda *_: pytest.fail("the batch solver proved no answer"))
     policy.simulate(policy.sample(2, 5), threads=1, **when(policy, 0))
+
+
+def test_a_large_basins_solver_starts_warm_within_a_decision_only(policy, monkeypatch):
+    flows, pivots, run = policy.sample(1, 4, seed=2), [], highs.run
+
+    def counted(model):
+        status = run(model)
+        pivots.append(model.getInfo().simplex_iteration_count)
+        return status
+
+    small = policy.simulate(flows, 1)
+    monkeypatch.setattr(solver, "LARGEST_VARIATION", 0)
+    large = policy.simulate(flows, 1)
+    np.testing.assert_allclose(large.storage["upper"], small.storage["upper"], rtol=1e-4)
+    monkeypatch.setattr(highs, "run", counted)
+    alone = policy.simulate({site: records[3] for site, records in flows.items()}, 1)
+    np.testing.assert_allclose(alone.storage["upper"], large.storage["upper"][3], rtol=1e-12)
+    warm = sum(pivots)
+    monkeypatch.setattr(deciding, "solve_each", lambda *problems: solver.solve_each(*problems[:3]))
+    policy.simulate({site: records[3] for site, records in flows.items()}, 1)
+    assert warm < 0.7 * (sum(pivots) - warm)
 
 
 def test_a_batch_equals_its_records_one_by_one_on_any_threads(policy):

@@ -1,6 +1,6 @@
 """The choice of solver for a batch, and the fall-back from the fast one to HiGHS."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from sddp_hmm.engine.lp.program import (
 Method = Literal["auto", "batch", "highs"]
 
 LARGEST_TABLEAU = 500_000  # entries. HiGHS is the faster from about here, some 135 reservoirs
+LARGEST_VARIATION = 70_000  # likewise where each tableau starts cold and HiGHS does not: some 55 reservoirs
 
 
 def uses_batch(program: Program, method: Method) -> bool:
@@ -54,30 +55,43 @@ def _solve_with_highs(program: Program, cuts: Cuts, batch: Batch, problems: Ints
         solver.solve(batch.shifts[outcome] + linked, levels, solutions, b)
 
 
-def solve_each(program: Program, cuts: Cuts, variations: Variations) -> Solutions:
-    """Detailed answers to problems with their own coefficients. One with no optimum gets the value infinity."""
+def solve_each(program: Program, cuts: Cuts, variations: Variations, starts: np.ndarray | None = None) -> Solutions:
+    """Detailed answers to problems with their own coefficients. One with no optimum gets the value infinity.
+
+    `starts` holds an object for each problem, at first None. HiGHS leaves its cuts and basis there, and goes on from
+    them when the problem comes back with other coefficients.
+    """
     solutions = empty_solutions(program, len(variations.values), 0, detailed=True)
-    if uses_batch(program, "auto"):
+    if len(program.row_lower) * len(program.cost) <= LARGEST_VARIATION:
         solve_variations(program, cuts, variations, solutions)
     else:
         solutions.status[:] = UNPROVEN
     if solutions.status.max() == UNPROVEN:
+        starts = np.full(len(variations.values), None) if starts is None else starts
         for b in np.flatnonzero(solutions.status == UNPROVEN).tolist():
-            _solve_variation_with_highs(program, cuts, variations, b, solutions)
+            starts[b] = _solve_variation_with_highs(program, cuts, variations, b, starts[b], solutions)
     return solutions
 
 
 def _solve_variation_with_highs(
-    program: Program, cuts: Cuts, variations: Variations, b: int, solutions: Solutions
-) -> None:
-    from sddp_hmm.engine.lp.highs import StageSolver
+    program: Program, cuts: Cuts, variations: Variations, b: int, start: Any, solutions: Solutions
+) -> Any:
+    """Returns the start for the next time."""
+    from sddp_hmm.engine.lp.highs import StageSolver, checked
 
     matrix = program.matrix._replace(value=variations.values[b])
     own = program._replace(matrix=matrix, lower=variations.lower[b], upper=variations.upper[b])
     exogenous = np.repeat(variations.exogenous[b], np.diff(cuts.first), axis=0)
     levels = cuts.intercepts + (exogenous.T * cuts.slopes[len(program.states) :]).sum(axis=0)
+    solver = StageSolver(own, cuts, variations.weights[b])
+    if start is not None:
+        held, basis = start
+        solver._add_cuts(held, levels, b)
+        checked(solver.highs.setBasis(basis))
     try:
-        StageSolver(own, cuts, variations.weights[b]).solve(variations.shifts[b], levels, solutions, b)
+        solver.solve(variations.shifts[b], levels, solutions, b)
     except NoOptimum:
         solutions.value[b] = np.inf
         solutions.primal[b] = solutions.dual[b] = solutions.future_slopes[b] = 0.0
+        return None
+    return solver.held, solver.highs.getBasis()
