@@ -103,6 +103,11 @@ class Basin:
     def plants(self) -> dict[str, Plant]:
         return {node.name: node.plant for node in self.nodes if node.plant}
 
+    @property
+    def active_storage(self) -> float:
+        """From each reservoir's min to its largest max: a flood limit lowers some seasons, not what it can hold."""
+        return sum(float(reservoir.max.max()) - reservoir.min for reservoir in self.reservoirs.values())
+
     def upstream(self, name: str) -> list[Node]:
         """The nodes that flow straight into one."""
         return [node for node in self.nodes if node.to == name]
@@ -114,6 +119,14 @@ class Basin:
             if node.to in names:
                 names.add(node.name)
         return names
+
+    def natural_flows(self, local: Floats) -> dict[str, float]:
+        """Each node's total natural flow, from the sites' local flows [site]."""
+        flows = {node.name: 0.0 for node in self.nodes} | dict(zip(self.sites, local.tolist(), strict=True))
+        for node in self.nodes:
+            if node.to is not None:
+                flows[node.to] += flows[node.name]
+        return flows
 
     def gauges_above(self) -> list[list[int]]:
         """For each site, the places in `sites` of the nearest site up each of its branches."""

@@ -14,11 +14,13 @@ from sddp_hmm.basin.river import has_planes, node_curves, power_pool, true_yield
 from sddp_hmm.common.arrays import Floats
 
 TANGENT_QUANTILES = (0.3, 0.85)
+SPARE_PLANES = 2  # for storages to which the sample did not go
+YIELD_ERROR = 0.05  # of the best yield; more than this at any storage calls for a spare plane
 
 
 @dataclass(frozen=True)
 class OperatingRange:
-    """Samples of one season's mean storage and turbined volume, by reservoir."""
+    """Samples of one season's mean storage, by reservoir, and of turbined volume, by reservoir with a plant."""
 
     storage: dict[str, Floats]
     turbined: dict[str, Floats]
@@ -35,11 +37,11 @@ class Linearisation:
 
 def first_guess(basin: Basin, mean_inflow: Floats) -> list[OperatingRange]:
     """Well-filled reservoirs that pass on their mean inflow. `mean_inflow` is [site], per step."""
-    storage, turbined = {}, {}
+    storage, turbined, natural = {}, {}, basin.natural_flows(mean_inflow)
     for name, reservoir in basin.reservoirs.items():
         storage[name] = reservoir.min + np.linspace(0.4, 1, 7) * (reservoir.max.max() - reservoir.min)
-        natural = max(mean_inflow[np.isin(basin.sites, list(basin.catchment(name)))].sum(), 0.0)
-        turbined[name] = np.full(7, min(natural, basin.plants[name].max_turbined.mean()) if name in basin.plants else 0)
+        if plant := basin.plants.get(name):
+            turbined[name] = np.full(7, np.clip(natural[name], 0.0, plant.max_turbined.mean()))
     return [OperatingRange(storage, turbined)] * basin.periods
 
 
@@ -112,14 +114,27 @@ def _typical_yield(node: Node, storage: Floats, turbined: Floats) -> float:
 
 def _fitted(node: Node, storage: Floats, turbined: Floats) -> Floats:
     """Planes with the sample's mean energy, and one that lets no turbine beat its best head."""
-    corners, slopes, intercepts = _segments(node)
-    usual = np.searchsorted(corners[1:-1], np.quantile(storage, TANGENT_QUANTILES))
-    chosen = np.unique([0, *usual])  # the lowest segment says what drawing down would cost
+    (_, slopes, intercepts), chosen = _segments(node), _tangent_segments(node, storage)
     slopes, intercepts, release = slopes[chosen], intercepts[chosen], turbined.mean()
     mean_yield = (intercepts + slopes * storage[:, None]).min(axis=1).mean()
     per_turbined = np.full(len(chosen), _typical_yield(node, storage, turbined))
     planes = np.column_stack([per_turbined, release * slopes, release * (intercepts - mean_yield)])
     return np.vstack([planes, [yield_envelope(node)[1].max(), 0.0, 0.0]])
+
+
+def _tangent_segments(node: Node, storage: Floats) -> list[int]:
+    """The segments where the sample lies, the lowest, and those that the rest of the range needs most.
+
+    The trained policy may keep other storages than a pilot did, and would seek out any where head is overstated.
+    """
+    (corners, slopes, intercepts), yields = _segments(node), yield_envelope(node)[1]
+    excess = intercepts + slopes * corners[:, None] - yields[:, None]  # [corner, segment]
+    chosen = {0, *np.searchsorted(corners[1:-1], np.quantile(storage, TANGENT_QUANTILES)).tolist()}
+    for _ in range(SPARE_PLANES):
+        left = excess[:, list(chosen)].min(axis=1, keepdims=True)
+        if left.max() > YIELD_ERROR * yields.max():
+            chosen.add(int(np.minimum(excess, left).max(axis=0).argmin()))
+    return sorted(chosen)
 
 
 def _hull(node: Node, season: int, hours: float) -> Floats:

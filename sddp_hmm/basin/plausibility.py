@@ -34,15 +34,6 @@ def record_warnings(
     return [*_odd_magnitude(basin, values, units), *kind, *repeats]
 
 
-def natural_flows(basin: Basin, local: Floats) -> dict[str, float]:
-    """Each node's total natural flow, from the sites' local flows [site]."""
-    flows = dict.fromkeys((node.name for node in basin.nodes), 0.0) | dict(zip(basin.sites, local, strict=True))
-    for node in basin.nodes:
-        if node.to:
-            flows[node.to] += flows[node.name]
-    return flows
-
-
 def _flow_at_capacity(node: Node) -> float:
     """m³/s that give a node's plant its capacity at the highest head."""
     plant, reservoir = node.plant, node.reservoir
@@ -63,10 +54,10 @@ def _turbine_flow(node: Node) -> float:
 
 def _odd_magnitude(basin: Basin, values: Floats, units: Units) -> Iterator[str]:
     """Reading cfs as m³/s is a factor of 35, and real works lie well within that of their river."""
-    flows = natural_flows(basin, values.mean(axis=0) * basin.periods / _HM3_A_YEAR)
+    flows = basin.natural_flows(values.mean(axis=0) * basin.periods / _HM3_A_YEAR)
     river = max(flows.values())
     mean = f"The mean natural flow of {number(river / units.flow.factor, 3)} {units.flow}"
-    storage = sum(reservoir.max.max() - reservoir.min for reservoir in basin.reservoirs.values()) / _HM3_A_YEAR
+    storage = basin.active_storage / _HM3_A_YEAR
     demand = sum(demand.volume.sum() for node in basin.nodes for demand in node.demands) / _HM3_A_YEAR
     turbines = {node.name: min(_flow_at_capacity(node), _turbine_flow(node)) for node in basin.nodes if node.plant}
     ratios = {name: flows[name] / flow for name, flow in turbines.items() if flow > 0 and flows[name] > 0}
@@ -106,7 +97,7 @@ def _contains(below: Floats, above: Floats) -> bool:
 
 def _locals_as_totals(basin: Basin, values: Floats) -> Iterator[str]:
     means = values.mean(axis=0)
-    flows = natural_flows(basin, means)
+    flows = basin.natural_flows(means)
     for site, local in zip(basin.sites, means, strict=True):
         if (above := flows[site] - local) > 0 and local < -0.25 * above:
             yield (

@@ -79,8 +79,7 @@ def _unfinished(training: Training) -> list[str]:
 
 
 def _short_horizon(formulation: Formulation) -> list[str]:
-    basin, horizon = formulation.basin, formulation.horizon
-    storage = sum(float(reservoir.max.max()) - reservoir.min for reservoir in basin.reservoirs.values())
+    basin, horizon, storage = formulation.basin, formulation.horizon, formulation.basin.active_storage
     if horizon is None or storage == 0:
         return []
     fill = storage / max(float(formulation.inflows.seasonal_mean.sum()), 1e-3 * storage)

@@ -7,7 +7,6 @@ import numpy as np
 
 from sddp_hmm.basin.case import Case, load_case
 from sddp_hmm.basin.network import Limit, Node, Plant, Reservoir
-from sddp_hmm.basin.plausibility import natural_flows
 from sddp_hmm.common.arrays import Floats
 from sddp_hmm.common.calendar import step_name
 from sddp_hmm.common.cli import say, say_table, say_warnings
@@ -92,7 +91,7 @@ def _inflow_rows(case: Case) -> Iterator[tuple[object, ...]]:
     flows, known = record.values / per_flow, ~np.isnan(record.values)
     means = np.nansum(record.values, axis=0) / (per_flow * known).sum(axis=0)
     yearly = means * units.flow.factor * step_volumes(record.periods).sum() / units.volume.factor
-    natural = natural_flows(case.basin, yearly)
+    natural = case.basin.natural_flows(yearly)
     for index, site in enumerate(record.names):
         flow = flows[known[:, index], index]
         columns = case.settings.nodes[site].columns

@@ -48,8 +48,7 @@ def _fit(case: Case, seed: int, record: Record, model: str | None) -> Fit:
 
 def lead_times(case: Case, record: Record) -> list[int]:
     """A quarter, a half and the whole of the steps that the mean inflow takes to fill the active storage."""
-    storage = sum(float(reservoir.max.mean()) - reservoir.min for reservoir in case.basin.reservoirs.values())
-    totals = record.values.sum(axis=1)
+    storage, totals = case.basin.active_storage, record.values.sum(axis=1)
     inflow = float(np.nansum(totals)) / max(np.isfinite(totals).sum(), 1)
     steps = np.clip(storage / inflow if inflow > 0 else np.inf, *np.multiply(STORAGE_YEARS, record.periods))
     return [max(round(share * steps), 1) for share in (0.25, 0.5, 1.0)]

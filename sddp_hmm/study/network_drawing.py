@@ -20,11 +20,8 @@ CAPTION = (
 
 
 def network_drawing(basin: Basin, units: Units, inflows: InflowModel) -> Svg:
-    local = dict(zip(basin.sites, inflows.seasonal_mean.sum(axis=0).tolist(), strict=True))
-    natural = {node.name: local.get(node.name, 0.0) for node in basin.nodes}
-    for node in basin.nodes:
-        if node.to is not None:
-            natural[node.to] += natural[node.name]
+    yearly = inflows.seasonal_mean.sum(axis=0)
+    local, natural = dict(zip(basin.sites, yearly.tolist(), strict=True)), basin.natural_flows(yearly)
     places = arrange(basin, natural)
     centres = {name: (28 + LANE * lane, 62 + ROW * row) for name, (row, lane) in places.items()}
     most = max(*natural.values(), 1e-12)

@@ -125,6 +125,17 @@ def test_fitted_planes_keep_the_energy_and_the_value_of_head_where_the_hull_lose
     assert planned(hull, turbined, storage).sum() > 1.2 * true.sum()
 
 
+@pytest.mark.parametrize("sampled", [10.0, 400.0])
+def test_fitted_planes_hold_at_storages_to_which_no_pilot_went(sampled):
+    storage = np.geomspace(10, 400, 7)
+    canyon = Curve(storage, np.linspace(100, 160, 7), None)
+    node = replace(lake().nodes[0], reservoir=replace(lake().nodes[0].reservoir, curve=canyon))
+    usual = OperatingRange({"lake": np.full(3, sampled)}, {"lake": np.full(3, 30.0)})
+    planes = linearise(replace(lake(), nodes=(node,)), 0, usual).energy["lake"]
+    true = 2.725 * 0.9 * (canyon.level - 90) * 30
+    np.testing.assert_allclose(planned(planes, np.full(7, 30.0), storage), true, atol=0.1 * true.max())
+
+
 def test_a_full_or_fixed_reservoir_has_planes():
     basin, usual = lake(), OperatingRange({"lake": np.full(3, 400.0)}, {"lake": np.full(3, 50.0)})
     fixed = replace(basin.nodes[0], reservoir=replace(basin.nodes[0].reservoir, min=400.0))

@@ -224,6 +224,12 @@ def test_doubtful_results_carry_a_warning(options, settings, warning, tmp_path):
     assert warning in " ".join(summary["warnings"])
 
 
+def test_a_lake_without_a_plant_trains_on_part_of_a_year(tmp_path):
+    case = write_case(tmp_path, change=lambda flows: flows[3:])
+    summary, _ = solve(case, tmp_path / "out", *SMALL, "nodes.lake.plant=", "solve.horizon=4")
+    assert "horizon is too short" in " ".join(summary["warnings"])
+
+
 def test_head_keeps_its_value_where_only_firm_power_pays(tmp_path):
     settings = "solve.openings=6", "solve.paths=8", "solve.discount_rate=0.2", "energy.firm={power=20,penalty=200}"
     free, cheap = (solve(write_case(tmp_path), tmp_path / "out", *settings, f"energy.price={p}")[0] for p in (0, 0.01))
