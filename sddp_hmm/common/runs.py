@@ -92,7 +92,7 @@ class Run:
         self._timer = Every(float(os.environ.get("SDDP_HMM_CHECKPOINT_SECONDS", CHECKPOINT_SECONDS)))
         self._state: Callable[[], State] | None = None
         self._flag = StopFlag(_announce_stop)
-        self._created = self._published = False
+        self._created = self._published = self._kept = False
 
     def __enter__(self) -> Self:
         self._started = time.perf_counter()
@@ -102,7 +102,7 @@ class Run:
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
         self._flag.__exit__()
-        if is_lead() and self._published and not self.interrupted:
+        if is_lead() and self._published and not (self.interrupted or self._kept):
             self._checkpoint.unlink(missing_ok=True)
         if self._created:
             with suppress(OSError):
@@ -141,6 +141,12 @@ class Run:
                 print(f"Warning: {warning}", file=sys.stderr)
         if self._timer.seconds:  # a large state is saved less often, so that saving stays under 5% of the run
             self._timer = Every(max(self._timer.seconds, 20 * (time.perf_counter() - began)))
+
+    def keep_checkpoint(self) -> None:
+        """Save the last state and leave it beside the results, for work that a limit cut short."""
+        self._kept = True
+        if self._state is not None:
+            self.checkpoint(self._state, force=True)
 
     def restore(self) -> "Archive | None":
         """The state that the earlier run saved, read once. None without `resume`, or if it left no checkpoint."""

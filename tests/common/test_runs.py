@@ -159,3 +159,14 @@ def test_a_result_that_the_new_run_lacks_is_removed_and_nothing_else(tmp_path):
     (tmp_path / "notes.csv").write_text("mine")
     publish(tmp_path, 2)
     assert set(contents(tmp_path)) == {"a.csv", "b.csv", "notes.csv", "summary.json"}
+
+
+@pytest.mark.parametrize("keep", [False, True])
+def test_a_finished_run_leaves_its_last_state_only_if_asked(keep, tmp_path):
+    with Run(tmp_path, "solve") as run:
+        run.checkpoint(lambda: ({"step": 7}, {}))
+        if keep:
+            run.keep_checkpoint()
+        run.publish({}, {})
+    with Run(tmp_path, "solve", resume=True) as run:
+        assert (run.restore() and run.restore().meta) == ({"step": 7} if keep else None)
