@@ -6,24 +6,31 @@ make a typical slope 1.
 """
 
 import math
+import warnings
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
+from pyomo.common.errors import PyomoException
+from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.objective import ObjectiveData
+from pyomo.core.base.units_container import UnitsError
+from pyomo.core.base.units_container import units as pyomo_units
 
 from sddp_hmm.common.arrays import Floats
 from sddp_hmm.common.units import Unit
 from sddp_hmm.policy import arguments
-from sddp_hmm.policy.arguments import Named, fault
+from sddp_hmm.policy.arguments import ROUNDING, Named, fault
 from sddp_hmm.policy.core import Core
 from sddp_hmm.policy.future import FutureValue
 
 FULL = 1000.0
 NEGLIGIBLE = 1e-9  # of a typical slope: rounding from training, which solvers drop or warn of
+OTHER_UNIT = 10.0  # an upper bound this many times too large or too small suggests another unit
+LIVE = 0.02  # of a reservoir's size: with more dead storage than this, live storage can be told from the total
 
 Outlook = tuple[Floats, Floats]
 
@@ -76,15 +83,41 @@ def read_ends(core: Core, storage: Named, unit_name: str | None) -> Ends:
 
 
 def _check_term(name: str, term: Any, low: float, high: float, unit: Unit) -> None:
+    """The block holds a term from `low` to `high`, so one in another unit would quietly empty or fill the model."""
     if term.is_indexed():
         raise fault("storage", f"{term.name}, given for {name}, is indexed", "Give its member for the last period.")
-    if not term.is_variable_type():
+    _check_pyomo_units(term, unit)
+    (least, most), is_variable, slack = _bounds(term), term.is_variable_type(), ROUNDING * high
+    given = term.name if term.is_component_type() else "The expression"
+    cause = f"{given} lies between {least:g} and {most:g}, but {name} holds {low:g} to {high:g} {unit}"
+    remedy = "Give the model's volume unit as unit=, and total storage, not live storage."
+    is_outside = least > high + slack or most < low - slack
+    if is_outside and is_variable:  # an expression's parameters may yet be set
+        raise fault("storage", cause, remedy)
+    is_live = least == 0 and low > LIVE * high and abs(most - (high - low)) < 0.5 * LIVE * high
+    is_rescaled = least < most < math.inf and not high / OTHER_UNIT < most < high * OTHER_UNIT
+    if is_outside or is_live or is_rescaled:
+        warnings.warn(f"{cause}. {remedy}", stacklevel=4)
+
+
+def _bounds(term: Any) -> tuple[float, float]:
+    try:
+        least, most = compute_bounds_on_expr(term)
+    except (ValueError, PyomoException):  # a parameter has no value yet, or Pyomo cannot bound a function
+        least = most = None
+    return -math.inf if least is None else least, math.inf if most is None else most
+
+
+def _check_pyomo_units(term: Any, unit: Unit) -> None:
+    """Those that a variable was declared with, if any."""
+    if not term.is_variable_type() or (own := term.get_units()) is None:
         return
-    least, most = (term.value, term.value) if term.fixed else term.bounds
-    slack = arguments.ROUNDING * high
-    if (least is not None and least > high + slack) or (most is not None and most < low - slack):
-        cause = f"{term.name} lies between {least} and {most}, but {name} holds {low:g} to {high:g} {unit}"
-        raise fault("storage", cause, "Give the model's volume unit as unit=, and total storage, not live storage.")
+    try:
+        fits = math.isclose(pyomo_units.convert_value(1.0, own, pyomo_units.m**3), 1e6 * unit.factor, rel_tol=1e-4)
+    except UnitsError:
+        fits = False
+    if not fits:
+        raise fault("unit", f"{term} is in {own}, but is read as {unit}", "Give the model's volume unit as unit=.")
 
 
 def value_at(core: Core, season: int, storage: Named, unit_name: str | None, outlook: Outlook) -> float:
@@ -107,13 +140,13 @@ def add_block(model: Any, name: str, ends: Ends, future: FutureValue, outlook: O
     model.add_component(name, block)
     _add_fills(block, ends)
     block.gain = pyo.Var(list(cuts), initialize=0.0)
-
-    @block.Constraint([(regime, c) for regime, (heights, _) in cuts.items() for c in range(len(heights))])
-    def cut(b: Any, regime: str, c: int) -> Any:
+    # Pyomo keeps a constraint's rule, and a local function would stop the user's model from being pickled.
+    block.cut = pyo.Constraint([(regime, c) for regime, (heights, _) in cuts.items() for c in range(len(heights))])
+    for regime, c in block.cut.index_set():
         height, slopes = (part[c] / money for part in cuts[regime])
-        rising = zip(ends.names, slopes.tolist(), strict=True)
-        return b.gain[regime] - sum(slope * b.fill[r] for r, slope in rising if abs(slope) > NEGLIGIBLE) <= height
-
+        pairs = zip(ends.names, slopes.tolist(), strict=True)
+        rise = sum(slope * block.fill[r] for r, slope in pairs if abs(slope) > NEGLIGIBLE)
+        block.cut[regime, c] = block.gain[regime] - rise <= height
     gains = sum(float(belief[j] * money) * block.gain[ends.regimes[j]] for j in regimes)
     block.value = pyo.Expression(expr=gains + float(sum(belief[j] * midway[j] for j in regimes) - zero))
     return block
@@ -122,13 +155,12 @@ def add_block(model: Any, name: str, ends: Ends, future: FutureValue, outlook: O
 def _add_fills(block: Any, ends: Ends) -> None:
     """The bounds keep the storages where the cuts mean something."""
     block.fill = pyo.Var(list(ends.terms), bounds=(0, FULL), initialize=0.5 * FULL)
-
-    @block.Constraint(list(ends.terms))
-    def link(b: Any, name: str) -> Any:
+    block.link = pyo.Constraint(list(ends.terms))
+    for name, term in ends.terms.items():
         low, high = (float(side[ends.names.index(name)]) / ends.unit.factor for side in (ends.low, ends.high))
         per_step = (high - low) / FULL
         balance = math.sqrt(per_step) or 1.0  # so that neither coefficient is extreme, whatever the unit
-        return ends.terms[name] / balance - per_step / balance * b.fill[name] == low / balance
+        block.link[name] = term / balance - per_step / balance * block.fill[name] == low / balance
 
 
 def _typical_slope(slopes: list[Floats]) -> float:

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -91,14 +93,35 @@ def test_no_cuts_and_no_reservoirs():
     assert solve(m) == pytest.approx(trained("river").future_value(9, storage={}))
 
 
+@pytest.mark.parametrize(("most", "dead"), [(3000e6, 0), (2600, 0), (2600e6, 400e6)], ids=["m3", "live", "sum in m3"])
+def test_bounds_that_suggest_another_measure_of_storage_earn_a_warning(most, dead):
+    m = market(1)
+    m.left.bounds = 0, most
+    with pytest.warns(UserWarning, match="upper holds 400 to 3000 hm3"):
+        trained().add_future_value(m, 7, storage={"upper": m.left + dead, "lower": 100})
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_model_with_its_own_units_is_taken_and_can_be_pickled():
+    m = market(0)
+    m.lake = pyo.Var(bounds=(0, 3000e6), units=pyo.units.m**3)
+    m.later = pyo.Param(mutable=True, within=pyo.Reals)
+    trained().add_future_value(m, 7, storage={"upper": m.lake, "lower": m.later}, unit="m3")
+    m.later = 100e6
+    full = trained().future_value(7, storage={"upper": 3000, "lower": 100})
+    assert solve(pickle.loads(pickle.dumps(m))) == pytest.approx(full)
+
+
 def test_mistakes_are_refused_and_leave_the_model_alone():
     policy, m = trained(), market(1)
     m.hourly, m.cubic_metres = pyo.Var(range(3)), pyo.Var(bounds=(400e6, 3000e6))
+    m.stated = pyo.Var(units=pyo.units.m**3)
     before = list(m.component_objects()), str(m.goal.expr)
     for change, words in [
         ({"storage": {"upper": m.left}}, "Nothing is given for lower"),
         ({"storage": {"upper": m.hourly, "lower": 100}}, "last period"),
         ({"storage": {"upper": m.cubic_metres, "lower": 100}}, "unit="),
+        ({"storage": {"upper": m.stated, "lower": 100}}, "but is read as hm3"),
         ({"storage": {"upper": m.left, "lower": 10}}, "lower cannot hold 10"),
         ({"relative_to": {"upper": 1, "lower": 100}}, "relative_to: upper cannot hold"),
         ({"unit": "cfs"}, "not of volume"),
