@@ -1,4 +1,7 @@
-"""The policy file."""
+"""The policy file.
+
+Its format is the basin, the inflow model and the cuts. The steps' LPs are kept only so that loading needs no Pyomo.
+"""
 
 from pathlib import Path
 from typing import Any
@@ -15,9 +18,10 @@ from sddp_hmm.engine.stored import pack_problem, unpack_problem
 from sddp_hmm.hydrology.model import InflowModel
 from sddp_hmm.policy.core import Core
 from sddp_hmm.policy.future import FutureValue
-from sddp_hmm.policy.steps import PLANES, Places, StepProgram
+from sddp_hmm.policy.steps import PLANES, Places, StepProgram, compile_steps
 
 FORMAT = 1
+STEP_LAYOUT = 1  # raise it when the steps' LPs or their packing change: those of other layouts are compiled again
 _INFLOWS = "inflows."
 
 
@@ -27,8 +31,8 @@ def save_core(core: Core, path: str | Path) -> None:
         meta, step_arrays = pack_problem(step.problem, f"step.{season}")
         steps.append(meta | {"places": step.places._asdict()})
         arrays |= step_arrays | {f"cuts.{season}": future.planes, f"first_cut.{season}": future.first}
-    parts = {"basin": core.basin.to_data(), "units": core.units.to_data(), **inflows, "steps": steps}
-    save_archive(path, "policy", FORMAT, parts | {"about": core.about}, arrays)
+    parts = {"basin": core.basin.to_data(), "units": core.units.to_data(), **inflows, "about": core.about}
+    save_archive(path, "policy", FORMAT, parts | {"step_layout": STEP_LAYOUT, "steps": steps}, arrays)
 
 
 def load_core(path: str | Path) -> Core:
@@ -37,10 +41,13 @@ def load_core(path: str | Path) -> Core:
     with rebuilding(path, "policy"), np.errstate(over="raise", invalid="raise"):
         basin, units = Basin.from_data(saved.meta["basin"]), Units.from_data(saved.meta["units"])
         inflows = unpack_inflows(saved, basin)
-        river = lay_out(basin)
-        steps = tuple(_step(saved, basin, river, season) for season in range(basin.periods))
+        river, about = lay_out(basin), _about(saved.meta["about"], basin)
+        if saved.meta.get("step_layout") == STEP_LAYOUT:
+            steps = tuple(_step(saved, basin, river, season) for season in range(basin.periods))
+        else:
+            steps = compile_steps(basin, about["artificial_costs"])
         futures = tuple(_future(saved, basin, inflows, season) for season in range(basin.periods))
-        core = Core(basin, units, inflows, steps, futures, _about(saved.meta["about"]))
+        core = Core(basin, units, inflows, steps, futures, about)
         _check_river(river, core)
         return core
 
@@ -50,9 +57,12 @@ def _require(holds: Any, fault: str) -> None:
         raise ValueError(fault)
 
 
-def _about(about: dict[str, Any]) -> dict[str, Any]:
+def _about(about: dict[str, Any], basin: Basin) -> dict[str, Any]:
     _require(type(about["year_start"]) is int and 1 <= about["year_start"] <= 12, "the year starts in no month")
-    return about | {"reading": dict(about["reading"]), "assumptions": list(map(str, about["assumptions"]))}
+    costs = {node.name: float(about["artificial_costs"][node.name]) for node in basin.nodes}
+    _require(all(0 <= cost < np.inf for cost in costs.values()), "an artificial cost is not a cost")
+    texts = {"assumptions": list(map(str, about["assumptions"])), "stop_reason": str(about["stop_reason"])}
+    return about | texts | {"reading": dict(about["reading"]), "artificial_costs": costs}
 
 
 def pack_inflows(inflows: InflowModel) -> tuple[dict[str, Any], dict[str, Any]]:

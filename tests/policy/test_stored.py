@@ -28,6 +28,14 @@ def test_saving_again_keeps_the_format(tmp_path):
     }
 
 
+@pytest.mark.parametrize("path", FIXTURES, ids=lambda path: path.stem)
+def test_a_release_with_other_steps_needs_none_of_those_in_the_file(path, tmp_path):
+    saved = load_archive(path, "policy", FORMAT)
+    arrays = {name: values for name, values in saved.arrays.items() if not name.startswith("step.")}
+    save_archive(tmp_path / "bare.npz", "policy", saved.version, saved.meta | {"step_layout": 0, "steps": []}, arrays)
+    assert answers(Policy.load(tmp_path / "bare.npz")) == pytest.approx(answers(Policy.load(path)), rel=1e-9)
+
+
 def test_a_newer_format_and_another_kind_are_refused(tmp_path):
     saved = load_archive(LATEST, "policy", FORMAT)
     for kind, version, words in (("policy", FORMAT + 1, "Upgrade sddp-hmm"), ("checkpoint", 1, "not a policy file")):
