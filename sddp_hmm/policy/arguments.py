@@ -64,11 +64,16 @@ def check_names(place: str, given: Any, names: Sequence[str], kind: str) -> None
         refuse(unknown + lacking * bool(missing))
 
 
+def _numbers(given: Any) -> Floats:
+    """A masked array's gaps become NaN, where numpy would uncover what lies under them."""
+    return np.asarray(given.astype(float).filled(np.nan) if hasattr(given, "filled") else given, float)
+
+
 def _volumes(place: str, given: Named, names: Sequence[str], kind: str, unit: Unit, grid: bool = False) -> Floats:
     """[..., name] in hm³. Single numbers are repeated; arrays of different shapes are broadcast only for a `grid`."""
     check_names(place, given, names, kind)
     try:
-        columns = [np.asarray(given[name], float) for name in names]
+        columns = [_numbers(given[name]) for name in names]
     except (TypeError, ValueError, OverflowError):
         raise fault(place, "These are not all numbers", "Give numbers, or arrays of them.") from None
     if len(shapes := {column.shape for column in columns}) > 1:
@@ -88,15 +93,38 @@ def _volumes(place: str, given: Named, names: Sequence[str], kind: str, unit: Un
 
 def inflows(core: Core, given: Named, place: str = "inflow") -> Floats:
     values = _volumes(place, given, core.inflows.sites, "inflow site", core.units.volume)
-    check_inflow_sizes(core, values)
+    warn_of_odd_inflows(core, values, f"{core.units.volume} per {step_name(core.basin.periods)}")
     return values
 
 
-def check_inflow_sizes(core: Core, values: Floats) -> None:
+def warn_of_odd_inflows(core: Core, values: Floats, read_as: str) -> None:
+    """`values` is [..., site] in hm³, and was given in the unit `read_as`."""
     if np.abs(values).max(initial=0.0) > SUSPECT_INFLOW * core.wettest_mean:
-        expected = f"{core.units.volume} per {step_name(core.basin.periods)}"
-        text = f"An inflow is over {SUSPECT_INFLOW} times the basin's wettest mean. The policy reads it as {expected}."
+        text = f"An inflow is over {SUSPECT_INFLOW} times the basin's wettest mean. The policy reads it as {read_as}."
         warnings.warn(text, stacklevel=2)
+    elif (lost := values < core.least_likely_inflow).any():
+        site = core.inflows.sites[np.argwhere(lost)[0, -1]]
+        text = f"An inflow at {site} is far below zero, and its record never was. If that marks a gap, fill it."
+        warnings.warn(text, stacklevel=2)
+
+
+def check_dates(core: Core, given: Named, place: str, first_season: int) -> None:
+    """Flows are read by position, so those that pandas has dated must be of the steps from `first_season` on."""
+    periods, name, january = core.basin.periods, step_name(core.basin.periods), None
+    for site in core.inflows.sites:
+        dates: Any = getattr(given[site], "index", None)
+        if not hasattr(dates, "day_of_year") or not len(dates):
+            continue
+        if given[site].ndim > 1:
+            raise fault(place, f"{site} has a row for each date", "Transpose it, to a row for each record.")
+        seasons = dates.month - 1 if name == "month" else np.minimum((dates.day_of_year - 1) // 7, periods - 1)
+        found, read = np.nan_to_num(np.asarray(periods * dates.year + seasons)), first_season + np.arange(len(dates))
+        january = periods * round((found[0] - read[0]) / periods) if january is None else january
+        # Weeks that begin on a Monday, say, lie up to one step from the policy's own.
+        for k in np.flatnonzero(np.abs(found - january - read) > (name == "week"))[:1].tolist():
+            year, season = divmod(january + read[k], periods)
+            cause = f"The flow at {site} dated {str(dates[k])[:10]} would be read as {name} {season + 1} of {year}"
+            raise fault(place, cause, f"Give one flow for each {name}, oldest first, and check {name}=.")
 
 
 def storages(core: Core, given: Named, place: str = "storage", unit: Unit | None = None) -> Floats:
@@ -151,6 +179,7 @@ def known_before(core: Core, season: int, earlier: Named | None) -> Knowledge | 
     flows = np.atleast_2d(inflows(core, earlier, "earlier"))
     if flows.ndim != 2:
         raise fault("earlier", "These are tables, not lists", "Give a list for each site, the oldest flow first.")
+    check_dates(core, earlier, "earlier", season - len(flows))
     known = None
     for step, flow in enumerate(flows, season - len(flows)):
         known = core.inflows.observe(known, step % core.basin.periods, flow[None])

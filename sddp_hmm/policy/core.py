@@ -11,6 +11,7 @@ from sddp_hmm.basin.accounts import Accounts, Earnings
 from sddp_hmm.basin.network import Basin
 from sddp_hmm.basin.physics import Flows
 from sddp_hmm.common.arrays import Floats, Ints
+from sddp_hmm.common.calendar import step_name
 from sddp_hmm.common.units import Units
 from sddp_hmm.common.workers import Workers
 from sddp_hmm.hydrology.model import InflowModel, Knowledge
@@ -80,9 +81,14 @@ class Core:
         return float(np.abs(self.inflows.mean).sum(axis=-1).max())
 
     @cached_property
+    def least_likely_inflow(self) -> Floats:
+        """[site]. Where the record has no losses, one as large as the mean flow is more likely the code for a gap."""
+        return self.inflows.lowest - np.abs(self.inflows.seasonal_mean).mean(axis=0)
+
+    @property
     def stored(self) -> Ints:
         """The nodes with a reservoir."""
-        return np.flatnonzero([node.reservoir is not None for node in self.basin.nodes])
+        return self.steps[0].stored
 
     @cached_property
     def gauged(self) -> Ints:
@@ -96,6 +102,20 @@ class Core:
     @cached_property
     def _deciders(self) -> list[Decider]:
         return [Decider(step, future.costs) for step, future in zip(self.steps, self.futures, strict=True)]
+
+    def horizon_warnings(self) -> list[str]:
+        blind = [str(season + 1) for season, future in enumerate(self.futures) if not len(future.planes)]
+        if not blind or not self.reservoir_names:
+            return []
+        return [
+            f"Training did not look beyond {step_name(self.basin.periods)} {', '.join(blind)}, so water has no value "
+            'then. Solve with a longer solve.horizon, or with "steady".'
+        ]
+
+    def warnings(self) -> list[str]:
+        """What the user of a saved policy should know of its training."""
+        rough = "This policy's training stopped before it converged, so its water values and decisions may be rough."
+        return self.horizon_warnings() + [rough] * (self.about["stop_reason"] != "converged")
 
     def by_node(self, values: Floats, nodes: Ints) -> Floats:
         """Spread figures [..., some of the nodes] over all of them."""

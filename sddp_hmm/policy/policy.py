@@ -1,6 +1,7 @@
 """The policy as users hold it."""
 
 import math
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -33,9 +34,13 @@ class Policy:
     @classmethod
     def load(cls, path: str | Path) -> "Policy":
         """Read the policy.npz that `solve` wrote. Nothing else is needed."""
-        return cls(load_core(path))
+        core = load_core(path)
+        for text in core.horizon_warnings():
+            warnings.warn(text, stacklevel=2)
+        return cls(core)
 
     def save(self, path: str | Path) -> None:
+        """Write it in this release's format."""
         save_core(self._core, path)
 
     def __repr__(self) -> str:
@@ -116,7 +121,10 @@ class Policy:
         `earlier` gives each site's flows in the steps just before, the oldest first; without it they were normal.
         The flows tell the regime, unless `regime` names it or `belief` gives each one's chance.
         """
-        return self.operator(month, week=week, earlier=earlier).step(inflow, storage, regime=regime, belief=belief)
+        core, season = self._core, arguments.season_of(self._core, month, week)
+        start = arguments.single(arguments.storages(core, storage), "storage")
+        operator = Operator(core, season, start, arguments.known_before(core, season, earlier))
+        return operator.step(inflow, regime=regime, belief=belief)
 
     def operator(
         self,
@@ -229,6 +237,7 @@ class Policy:
         if start.shape[:-1] not in ((), flows.shape[:-2]):
             cause = f"The storages have the shape {start.shape[:-1]}, and the flows {flows.shape[:-1]}"
             raise arguments.fault("storage", cause, "Give each as a number, or as one number for each record.")
+        arguments.check_dates(core, inflows, "inflows", season)
         self._check_size(flows.size // len(self.sites))
         replay = core.replay(flows.reshape(-1, *flows.shape[-2:]), season, start, threads=threads)
         pick = 0 if flows.ndim == 2 else slice(None)

@@ -45,9 +45,8 @@ class PolicyOperator(Parameter):
     def __init__(
         self, model: Any, policy: Policy | str | Path, storage: Named, inflow: Named, unit: str, **options: Any
     ) -> None:
-        self.policy = policy if isinstance(policy, Policy) else Policy.load(policy)
-        self._core = core = self.policy._core
-        self.unit = arguments.volume_unit(core, str(unit), "unit")
+        self._core = core = (policy if isinstance(policy, Policy) else Policy.load(policy))._core
+        self._unit = arguments.volume_unit(core, str(unit), "unit")
         arguments.check_names("storage", storage, core.reservoir_names, "reservoir")
         arguments.check_names("inflow", inflow, core.inflows.sites, "inflow site")
         self._nodes = [storage[name] for name in core.reservoir_names]
@@ -75,28 +74,42 @@ class PolicyOperator(Parameter):
     def setup(self) -> None:
         super().setup()
         self._timeline = lay_over(self.model.timestepper.datetime_index, self._core.basin.periods)
-        for name, node, most in zip(self._core.reservoir_names, self._nodes, self._core.storage_range[1], strict=True):
-            size, expected = getattr(node, "max_volume", None), most / self.unit.factor
-            if isinstance(size, Real) and not expected / MISMATCH <= float(size) <= expected * MISMATCH:
-                cause = f'"{node.name}" holds {size:g} {self.unit}, but the policy\'s {name} holds {expected:g}'
-                raise fault("unit", cause, "Give the unit of the pywr model's volumes, and match the nodes.")
+        self._check_sizes(evaluated=False)
 
     def reset(self) -> None:
         super().reset()
         self._index: int | None = None
         self._known: Knowledge | None = None
-        self._rates = np.empty(0)
         self._strayed: set[str] = set()
+        self._is_first = True
+
+    def after(self) -> None:
+        super().after()
+        if self._is_first:
+            self._check_sizes(evaluated=True)
+        self._is_first = False
+
+    def _check_sizes(self, evaluated: bool) -> None:
+        """A maximum volume that is a parameter is known only once pywr has `evaluated` it."""
+        scenario = self.model.scenarios.combinations[0]
+        for (name, reservoir), node in zip(self._core.basin.reservoirs.items(), self._nodes, strict=True):
+            parts = node.storage_nodes if isinstance(node, AggregatedStorage) else [node]
+            if evaluated or not any(isinstance(part.max_volume, Parameter) for part in parts):
+                size = sum(part.get_max_volume(scenario) for part in parts)
+                least, most = reservoir.max.min() / self._unit.factor, reservoir.max.max() / self._unit.factor
+                if not least / MISMATCH <= size <= most * MISMATCH:
+                    cause = f'"{node.name}" holds {size:g} {self._unit}, but the policy\'s {name} holds {most:g}'
+                    raise fault("unit", cause, "Give the unit of the pywr model's volumes, and match the nodes.")
 
     def value(self, timestep: Any, scenario_index: Any) -> float:
         if timestep.index != self._index:  # all scenarios are decided together, when the first one asks
             self._advance(timestep)
         return float(self._plan.benefit[scenario_index.global_id]) / self._days
 
-    def planned(self, quantity: str, node: str, demand: str | None, scenario: int) -> float:
+    def _planned(self, quantity: str, node: str, demand: str | None, scenario: int) -> float:
         """In the pywr model's units."""
         figures = getattr(self._plan, quantity)[node] if demand is None else self._plan.supplied[node][demand]
-        figure, per_unit = float(figures[scenario]), self._core.units.volume.factor / self.unit.factor
+        figure, per_unit = float(figures[scenario]), self._core.units.volume.factor / self._unit.factor
         if quantity in ("water_value", "marginal_value"):
             return figure / per_unit
         if quantity == "storage":
@@ -110,14 +123,14 @@ class PolicyOperator(Parameter):
             self._earlier, self._opening, self._days = self._known, self._volumes(timestep), float(line.days[t])
             self._arrived, self._seen = np.zeros_like(rates), 0.0
         self._arrived, self._seen = self._arrived + rates * timestep.days, self._seen + timestep.days
-        if opens or not np.array_equal(rates, self._rates):
-            mean = (self._arrived + rates * line.left[t]) / (self._seen + line.left[t])
-            self._decide(int(line.step[t]) % self._core.basin.periods, mean * self._days)
-        self._index, self._rates = t, rates
+        inflow = self._days * (self._arrived + rates * line.left[t]) / (self._seen + line.left[t])
+        if opens or not np.allclose(inflow, self._planned_inflow, rtol=1e-12, atol=0.0):
+            self._decide(int(line.step[t]) % self._core.basin.periods, inflow)
+        self._index = t
 
     def _decide(self, season: int, inflow: Floats) -> None:
-        core = self._core
-        arguments.check_inflow_sizes(core, inflow)
+        core, self._planned_inflow = self._core, inflow
+        arguments.warn_of_odd_inflows(core, inflow, f"{self._unit} per day")
         self._known = core.inflows.observe(self._earlier, season, inflow)
         outcome = core.decide(season, self._opening, inflow, self._known)
         parts = named(core, outcome.flows, outcome.water_value, outcome.marginal_value, self._known.belief)
@@ -128,7 +141,7 @@ class PolicyOperator(Parameter):
         rates = np.empty((len(self.model.scenarios.combinations), len(self._sources)))
         for s, source in enumerate(self._sources):
             rates[:, s] = source.get_all_values() if isinstance(source, Parameter) else source
-        rates *= self.unit.factor
+        rates *= self._unit.factor
         if not (usable := np.abs(rates) < arguments.LARGEST_VOLUME).all():
             site = self._core.inflows.sites[usable.all(axis=0).argmin()]
             raise fault("inflow", f"The flow at {site} is missing on {timestep.datetime.date()}", "Fill the gap.")
@@ -138,7 +151,7 @@ class PolicyOperator(Parameter):
         """hm³, [scenario, reservoir]. pywr's physics may differ, so a storage out of range is read as the limit."""
         volumes = np.empty((len(self.model.scenarios.combinations), len(self._nodes)))
         for r, node in enumerate(self._nodes):
-            volumes[:, r] = node.volume * self.unit.factor
+            volumes[:, r] = node.volume * self._unit.factor
         low, high = self._core.storage_range
         inside = np.clip(volumes, low, high)
         for name, far in zip(self._core.reservoir_names, (np.abs(volumes - inside) > STRAY * high).T, strict=True):
@@ -177,7 +190,7 @@ class PolicyParameter(Parameter):
                 raise fault("demand", f'A demand has no "{quantity}"', 'Give the quantity "withdrawn".')
             _check_choice("demand", demand, tuple(name for at, name in core.demand_names if at == node))
         super().__init__(model, **options)
-        self.operator, self._wanted = operator, (quantity, node, demand)
+        self._operator, self._wanted = operator, (quantity, node, demand)
         self.children.add(operator)
 
     @classmethod
@@ -187,7 +200,7 @@ class PolicyParameter(Parameter):
         return cls(model, load_parameter(model, data.get("operator")), *wanted, **options)
 
     def value(self, timestep: Any, scenario_index: Any) -> float:
-        return self.operator.planned(*self._wanted, scenario_index.global_id)
+        return self._operator._planned(*self._wanted, scenario_index.global_id)
 
 
 def _check_choice(kind: str, name: str, valid: tuple[str, ...], place: str = "PolicyParameter") -> None:

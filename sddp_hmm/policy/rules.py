@@ -7,6 +7,7 @@ import numpy as np
 
 from sddp_hmm.basin.physics import Flows
 from sddp_hmm.common.arrays import Floats
+from sddp_hmm.common.progress import Progress
 from sddp_hmm.common.workers import Workers
 from sddp_hmm.policy.arguments import fault
 from sddp_hmm.policy.core import Core
@@ -87,20 +88,27 @@ class Rules:
         }
 
 
-def tabulate(core: Core, points: int, together: bool, seed: int, threads: int | None) -> Rules:
+def tabulate(core: Core, points: int, together: bool, seed: int, threads: int | None, progress: Progress) -> Rules:
     """The other reservoirs stand at their usual storage or, if `together`, are as full as the one that is varied."""
     periods, regimes = core.basin.periods, len(core.inflows.regime_names)
     per_point = periods * regimes * len(core.stored) * len(INFLOW_CASES)
     if per_point * points > MOST_ROWS:
         cause = f"The release table would have {per_point * points:,} rows, and the limit is {MOST_ROWS:,}"
         raise fault("--points", cause, f"Give at most {MOST_ROWS // per_point}.")
-    usual = usual_storage(core, seed, threads)
+    with progress.status("Finding the usual storages"):
+        usual = _usual_storage(core, seed, threads)
     most = np.column_stack([reservoir.max for reservoir in core.basin.reservoirs.values()])
     storage = np.linspace(core.storage_range[0], most, points, axis=-1)
     states = [_states(storage[s], None if together else usual.median[s]) for s in range(periods)]
     cells = [(season, regime) for season in range(periods) for regime in range(regimes)]
-    with Workers(threads) as workers:
-        decided = workers.map(lambda cell: _decisions(core, *cell, states[cell[0] - 1]), cells, local=True)
+    with Workers(threads) as workers, progress.bar("Working out the release rules", len(cells)) as advance:
+
+        def decide(cell: tuple[int, int]) -> dict[str, Floats]:
+            figures = _decisions(core, *cell, states[cell[0] - 1])
+            advance()
+            return figures
+
+        decided = workers.map(decide, cells, local=True)
     values = [_water_values(core, season, regime, states[season]) for season, regime in cells]
 
     def stacked(parts: list[Floats]) -> Floats:
@@ -110,7 +118,7 @@ def tabulate(core: Core, points: int, together: bool, seed: int, threads: int | 
     return Rules(core, usual, storage, without_noise(stacked(values)), decisions)
 
 
-def usual_storage(core: Core, seed: int, threads: int | None) -> Usual:
+def _usual_storage(core: Core, seed: int, threads: int | None) -> Usual:
     periods = core.basin.periods
     inflows, _ = core.inflows.sample(SAMPLE_RECORDS, (RUN_IN_YEARS + SAMPLE_YEARS) * periods, seed)
     ends = core.replay(inflows, 0, threads=threads).flows.storage[:, RUN_IN_YEARS * periods :, core.stored]

@@ -42,8 +42,7 @@ def export_command(
 
     core, together = load_core(policy), others is Others.SAME
     with Run(out or policy.parent / "export", "export", seed=seed, inputs=[policy]) as run:
-        with Progress(quiet).status("Working out the tables"):
-            rules = tabulate(core, points, together, seed, threads) if core.reservoir_names else None
+        rules = tabulate(core, points, together, seed, threads, Progress(quiet)) if core.reservoir_names else None
         export = Export(core, rules, together, cut_tables(core) | (rules.tables() if rules else {}))
         run.warnings += export.warnings()
         written = {

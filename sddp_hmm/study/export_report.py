@@ -67,15 +67,7 @@ class Export:
     def warnings(self) -> list[str]:
         if self.rules is None:
             return ["The basin has no reservoir, so there are no water values and no release rules."]
-        found, blind = [], [str(s + 1) for s, future in enumerate(self.core.futures) if not len(future.planes)]
-        if blind:
-            found.append(
-                f"Training did not look beyond {self.step} {', '.join(blind)}, so water has no value then. "
-                'Solve with a longer solve.horizon, or with "steady".'
-            )
-        if self.core.about.get("stop_reason") not in (None, "converged"):
-            found.append("Training stopped before it converged, so the water values may be rough.")
-        return found
+        return self.core.warnings()
 
     def print(self) -> None:
         cli.say(self.core.basin.name, " ".join(self._answer()))
@@ -160,6 +152,15 @@ class Export:
             return Axis("Month", None, kind="category"), list(MONTH_NAMES)
         return Axis("Week", None), list(range(1, self.core.basin.periods + 1))
 
+    @property
+    def _drawn(self) -> tuple[str, ...]:
+        return self.core.reservoir_names[: max(MOST_MAPS // len(self.core.inflows.regime_names), 1)]
+
+    @property
+    def _left_out(self) -> str:
+        some = f" Only the first {len(self._drawn)} reservoirs are drawn; the tables hold all."
+        return "" if self._drawn == self.core.reservoir_names else some
+
     def _by_regime(self, chart: Chart, x: Any, curves: Floats) -> None:
         names = self.core.inflows.regime_names
         for name, curve, colour in zip(names, curves, regime_colours(len(names)), strict=True):
@@ -178,9 +179,9 @@ class Export:
     def _map(self, title: str, figures: Floats, scale: Axis, storage: str, caption: str) -> Chart:
         """`figures` is [season, regime, reservoir, point]. A reservoir's regimes share their colours."""
         (axis, seasons), regimes = self._seasons, self.core.inflows.regime_names
-        chart = Chart(title, axis, Axis(storage, "% of range"), caption, height=400)
+        chart = Chart(title, axis, Axis(storage, "% of range"), caption + self._left_out, height=400)
         fills = np.linspace(0, 100, figures.shape[-1])
-        for r, name in enumerate(self.core.reservoir_names[: max(MOST_MAPS // len(regimes), 1)]):
+        for r, name in enumerate(self._drawn):
             low, high = np.quantile(figures[:, :, r], [0.0, 0.95])
             limits = Axis(scale.title, scale.unit, range=(low, high) if high > low else None)
             for j, regime in enumerate(regimes):
@@ -192,8 +193,8 @@ class Export:
         units, periods = self.core.units, self.core.basin.periods
         storage = Axis(f"Storage at the {self.step}'s start", str(units.volume))
         caption = "The same releases as curves, for one " + ("month." if periods == 12 else "week in four.")
-        chart = Chart("Release rule", storage, Axis(axis.title, axis.unit, from_zero=True), caption)
-        for r, name in enumerate(self.core.reservoir_names[: max(MOST_MAPS // released.shape[1], 1)]):
+        chart = Chart("Release rule", storage, Axis(axis.title, axis.unit, from_zero=True), caption + self._left_out)
+        for r, name in enumerate(self._drawn):
             for season in range(0, periods, periods // 12):
                 chart.view(f"{name}, {MONTH_NAMES[season] if periods == 12 else f'week {season + 1}'}")
                 opening = rules.opening[season, r] / units.volume.factor

@@ -19,18 +19,19 @@ from sddp_hmm.study.inflow_model import describe_model, fit_case
 from sddp_hmm.study.replay import replay_record
 from sddp_hmm.study.solve_report import simulate_report, solve_report
 from sddp_hmm.study.summary import print_replay, training_sentences
-from sddp_hmm.study.training import Options, Trained, train_policy
+from sddp_hmm.study.training import Options, Trained, train_policy, training_run
 
 
 def solve_case(case: Case, folder: Path, options: Options, resume: bool) -> None:
-    settings = case.settings.model_dump(mode="json") | {"lp": options.lp}
-    with Run(folder, "solve", seed=options.seed, inputs=case.files, settings=settings, resume=resume) as run:
+    with training_run(case, folder, "solve", options, resume) as run:
         run.restore()  # so that changed inputs are refused before any work
         began = time.perf_counter()
         with options.progress.status("Fitting the inflow model"):
             fit = fit_case(case, options.seed)
         seconds = {"fit": time.perf_counter() - began}
         trained = train_policy(case, fit.model, options, run=run)
+        if trained.can_carry_on:
+            run.keep_checkpoint()
         began = time.perf_counter()
         with options.progress.status(f"Replaying the record{compile_notice(solve_variations)}"):
             history = replay_record(trained.core, case.record, case.settings.inflows.year_start)
@@ -99,9 +100,7 @@ def simulate_policy(policy: Path, inflows: Path, folder: Path, overrides: Iterab
     with Run(folder, "simulate", inputs=[policy, *read.files], warnings=read.warnings) as run:
         with progress.status(f"Replaying the record{compile_notice(solve_variations)}"):
             history = replay_record(core, read.record, core.about["year_start"])
-        run.warnings += history.warnings()
-        if core.about["stop_reason"] != "converged":
-            run.warnings.append("This policy's training stopped before it converged, so the policy may be poor.")
+        run.warnings += [*history.warnings(), *core.warnings()]
         summary = {"name": core.basin.name, "currency": core.units.currency, "replay": history.summary()}
         run.publish(summary, history.tables() | {"report.html": simulate_report(history, run.warnings).write})
         cli.say(core.basin.name, *read.notes)

@@ -1,6 +1,7 @@
 """Small made-up basins and roughly trained policies, shared by the tests of embedding."""
 
 import tempfile
+import warnings
 from datetime import date, timedelta
 from functools import cache
 from pathlib import Path
@@ -85,7 +86,9 @@ def trained(variant="cascade"):
         write_record(folder / "flows.csv", variant == "weekly", 15 if variant == "weekly" else 40)
         case = load_case(folder, VARIANTS[variant])
         Policy(train_policy(case, fit_case(case, 0).model, Options(threads=1)).core).save(folder / "policy.npz")
-        return Policy.load(folder / "policy.npz")
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Training did not look beyond")
+            return Policy.load(folder / "policy.npz")
 
 
 def one_record(policy, years=3, seed=1):

@@ -199,6 +199,8 @@ def test_losses_and_floods_keep_the_balance(policy):
         ({"storage": [1800, 300]}, "dictionary by reservoir: upper, lower"),
         ({"storage": {"upper": 3100, "lower": 300}}, "upper cannot hold 3100 hm3. Give 400 to 3000 hm3"),
         ({"storage": {"upper": [500, 600], "lower": 300}}, "single numbers"),
+        ({"storage": None}, "dictionary by reservoir"),
+        ({"earlier": {"upper": np.ma.masked_equal([300, -1], -1), "lower": [1, 2]}}, "upper is missing"),
         ({"inflow": INFLOW | {"valley": 3}}, 'no inflow site "valley"'),
         ({"inflow": {"upper": None, "lower": 1}}, "upper is missing"),
         ({"inflow": {"upper": 1, "lower": 1e300}}, "lower is missing or impossibly large"),
@@ -232,6 +234,37 @@ def test_other_calls_refuse_clearly(policy):
         (lambda: policy.sample(1, 10**6), "100,000 at a time"),
         (lambda: policy.future_value(1, storage=STORAGE, earlier=INFLOW), "inflow="),
         (lambda: trained("weekly").decide(7, storage=STORAGE, inflow=INFLOW), "works by the week"),
+    ]:
+        with pytest.raises(InputError, match=words):
+            call()
+
+
+def test_the_code_for_a_gap_and_a_horizon_under_a_year_earn_warnings(policy, tmp_path):
+    with pytest.warns(UserWarning, match="at lower is far below zero"):
+        policy.simulate({"upper": [300, 280], "lower": [90, -999]}, 1)
+    trained("short").save(tmp_path / "policy.npz")
+    with pytest.warns(UserWarning, match="did not look beyond month 6, 7"):
+        Policy.load(tmp_path / "policy.npz")
+
+
+def test_dated_flows_must_be_those_of_the_steps_that_they_are_read_as(policy):
+    def dated(start, freq, steps=3):
+        return pd.DataFrame({"upper": 70.0, "lower": 20.0}, pd.date_range(start, periods=steps, freq=freq))
+
+    autumn, weekly = dated("2001-10-01", "MS"), trained("weekly")
+    for flows in (autumn, autumn.to_period("M"), dated("2001-10-31", "ME")):
+        assert policy.simulate(flows, 10).benefit.shape == (3,)
+        policy.decide(1, storage=STORAGE, inflow=INFLOW, earlier=flows)
+    weekly.simulate(dated("2001-12-17", "W-MON", 60), week=51)
+    for call, words in [
+        (lambda: policy.simulate(autumn, 1), "dated 2001-10-01 would be read as month 1 of 2002"),
+        (lambda: policy.simulate(dated("2001-10-01", "D"), 10), "2001-10-02 would be read as month 11"),
+        (lambda: policy.simulate(autumn.iloc[[0, 2]], 10), "2001-12-01"),
+        (lambda: policy.simulate({**autumn, "lower": dated("2002-10-01", "MS").lower}, 10), "lower dated 2002-10"),
+        (lambda: policy.simulate({"upper": autumn, "lower": autumn}, 10), "Transpose"),
+        (lambda: policy.operator(1, earlier=autumn[::-1]), "oldest first"),
+        (lambda: policy.operator(12, earlier=autumn), "2001-10-01 would be read as month 9"),
+        (lambda: weekly.simulate(autumn, week=40), "2001-11-01 would be read as week 41"),
     ]:
         with pytest.raises(InputError, match=words):
             call()

@@ -1,6 +1,7 @@
 """pywr keeps the water's books here, and the policy sees only its storages and inflows."""
 
 import json
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -184,6 +185,38 @@ def test_mistakes_are_named(tmp_path, parameter, change, words):
     data["parameters"][parameter] = data["parameters"].get(parameter, {}) | change
     with pytest.raises(InputError, match=words):
         load(tmp_path, trained(), data).run()
+
+
+@pytest.mark.filterwarnings("ignore:.*outside the policy's range")
+@pytest.mark.parametrize("kind", ["parameter", "aggregate"])
+def test_a_wrong_unit_is_found_however_the_size_is_given(tmp_path, kind):
+    for unit in ("hm3", "Ml"):
+        data = document("M", "hm3", end="2003-02-28")
+        data["parameters"]["policy"]["unit"] = unit
+        for node in (node for node in data["nodes"][:] if node["type"] == "storage"):
+            if kind == "parameter":
+                node["max_volume"] = {"type": "monthlyprofile", "values": [node["max_volume"]] * 12}
+                node["initial_volume_pc"] = 0.6
+            else:
+                whole = data["parameters"]["policy"]["storage"][node["name"]] = f"all {node['name']}"
+                data["nodes"].append({"name": whole, "type": "aggregatedstorage", "storage_nodes": [node["name"]]})
+        with pytest.raises(InputError, match="holds 3000 Ml") if unit == "Ml" else nullcontext():
+            load(tmp_path, trained(), data).run()
+
+
+def test_a_scenario_is_planned_alike_whichever_others_run(tmp_path):
+    """With steps that straddle months, too."""
+    rates = {"upper": np.tile(np.repeat([4.0, 9.0], [2, 7]), (RECORDS, 1))}
+    rates["upper"][0] += np.arange(9)
+    plans = []
+    for scenarios in ([0, RECORDS], [1, 2]):
+        data = document(7, "hm3", "2003-06-01", "2003-07-31")
+        data["scenarios"][0]["slice"] = scenarios
+        model = load(tmp_path, trained(), data, rates)
+        plan = PolicyParameter(model, model.parameters["policy"], "upper", "storage")
+        plans.append(NumpyArrayParameterRecorder(model, plan))
+        model.run()
+    np.testing.assert_allclose(plans[1].data[:, 0], plans[0].data[:, 1], rtol=1e-9)
 
 
 def test_steps_longer_than_the_policys_are_refused(tmp_path):
