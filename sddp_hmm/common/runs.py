@@ -69,7 +69,8 @@ class Run:
             run.publish(summary, {"simulation.csv": table, "report.html": report.write})
 
     `inputs` are the files read, and `settings` all else that decides the result: `resume` refuses a change in
-    either. After Ctrl-C or SIGTERM, leaving the block raises KeyboardInterrupt.
+    either. An input that is the `settings_file` counts only through `settings`, so it may be edited otherwise.
+    After Ctrl-C or SIGTERM, leaving the block raises KeyboardInterrupt.
     """
 
     def __init__(
@@ -80,6 +81,7 @@ class Run:
         seed: int | None = None,
         inputs: Iterable[str | Path] = (),
         settings: Mapping[str, Any] | None = None,
+        settings_file: Path | None = None,
         resume: bool = False,
         warnings: Iterable[str] = (),
     ) -> None:
@@ -87,7 +89,7 @@ class Run:
         self.warnings = list(warnings)
         self.interrupted = False  # a loop was cut short
         self._inputs = list(dict.fromkeys(map(Path, inputs)))
-        self._settings = plain(settings or {})
+        self._settings, self._settings_file = plain(settings or {}), settings_file
         self._checkpoint = self.folder / f"checkpoint-{re.sub(r'[^a-z0-9]+', '-', command.lower())}.npz"
         self._timer = Every(float(os.environ.get("SDDP_HMM_CHECKPOINT_SECONDS", CHECKPOINT_SECONDS)))
         self._state: Callable[[], State] | None = None
@@ -254,7 +256,8 @@ class Run:
         """Inputs count by name and content, so that a case and its run may move to another folder or machine."""
         facts = {"the seed": self.seed, **_dotted(self._settings)}
         for path, digest in self._hashes.items():
-            facts.setdefault(f"the file {Path(path).name}", []).append(digest)
+            if Path(path) != self._settings_file:
+                facts.setdefault(f"the file {Path(path).name}", []).append(digest)
         return {name: hashlib.sha256(json.dumps(value).encode()).hexdigest()[:16] for name, value in facts.items()}
 
     def _read_checkpoint(self) -> "Archive | None":

@@ -69,7 +69,7 @@ def _unfinished(training: Training) -> list[str]:
     if training.stop_reason in ("max_iterations", "time_limit"):
         found.append(
             f"Training reached solve.{training.stop_reason} after {last.iteration} iterations, before it converged. "
-            "The policy and its water values may be poor. Raise that limit."
+            "The policy and its water values may be poor. Raise that limit, and add --resume to carry on."
         )
     if last.fallbacks > FALLBACKS * last.lp_solves:
         found.append(

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from sddp_hmm.study.compare_results import compare_summary, compare_tables
 from sddp_hmm.study.comparison import BASELINE, HINDSIGHT, LABELS, Comparison, Entrant, compare_with_foresight
 from sddp_hmm.study.inflow_model import describe_model, fit_case
 from sddp_hmm.study.replay import replay_record, without_gaps
-from sddp_hmm.study.training import Options, train_policy
+from sddp_hmm.study.training import Options, train_policy, training_run
 
 
 @dataclass(frozen=True)
@@ -54,9 +54,9 @@ def split_record(case: Case) -> Split:
 
 
 def compare_case(case: Case, folder: Path, options: Options, resume: bool) -> None:
-    split, settings = split_record(case), case.settings.model_dump(mode="json") | {"lp": options.lp}
+    split = split_record(case)
     without_gaps(split.replayed)  # gaps that cannot be filled are refused before any work
-    with Run(folder, "compare", seed=options.seed, inputs=case.files, settings=settings, resume=resume) as run:
+    with training_run(case, folder, "compare", options, resume) as run:
         checkpoint, times = _Checkpoint(run, run.restore()), [time.perf_counter()]
         with options.progress.status("Fitting the inflow models"):
             fits, left_out = fit_models(case, split.fitted, options.seed)
@@ -65,6 +65,8 @@ def compare_case(case: Case, folder: Path, options: Options, resume: bool) -> No
         times.append(time.perf_counter())
         if run.stopping():  # policies trained unequally must not be compared, so nothing is published
             return
+        if any(entrant.trained.can_carry_on for entrant in entrants.values()):
+            run.keep_checkpoint()
         with options.progress.status("Solving the record with perfect foresight"):
             comparison = compare_with_foresight(case, entrants, options.seed, run.stopping)
         times.append(time.perf_counter())
@@ -107,8 +109,12 @@ class _Checkpoint:
     key: str = ""
     states: dict[str, Callable[[], State]] = field(default_factory=dict)
 
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self.run, name)
+    @property
+    def folder(self) -> Path:
+        return self.run.folder
+
+    def stopping(self) -> bool:
+        return self.run.stopping()
 
     def restore(self) -> Archive | None:
         if self.saved is None or self.key not in self.saved.meta:
@@ -149,9 +155,9 @@ def _enter(
         else:
             options.progress.note(f"{LABELS[key]}, with {describe_model(fit)}")
             checkpoint.key = key
-            trained = train_policy(case, fit.model, options, split.joined, cast(Run, checkpoint))
+            trained = train_policy(case, fit.model, options, split.joined, checkpoint)
             checkpoint.finish()
-            if checkpoint.run.stopping():
+            if checkpoint.stopping():
                 break
             entrants[key] = Entrant(fit, trained, replay(trained.core))
         if key == "hmm":

@@ -2,13 +2,16 @@
 
 import time
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 
 from sddp_hmm.basin.case import Case
 from sddp_hmm.basin.planes import Linearisation, OperatingRange, first_guess, linearise, pooled
-from sddp_hmm.common.archive import rebuilding
+from sddp_hmm.common.archive import Archive, rebuilding
 from sddp_hmm.common.compiled import compile_notice
 from sddp_hmm.common.progress import Progress
 from sddp_hmm.common.record import Record
@@ -64,9 +67,38 @@ class Trained:
     warnings: list[str]
     seconds: dict[str, float]
 
+    @property
+    def can_carry_on(self) -> bool:
+        """Whether a limit ended it, and raising that limit would give the result of an unbroken training."""
+        reason, full_pilots = self.training.stop_reason, len(self.training.log) >= PILOT_SIZE
+        return reason == "time_limit" or (reason == "max_iterations" and full_pilots)
+
+
+class Checkpoints(Protocol):
+    """What training asks of a `Run`."""
+
+    @property
+    def folder(self) -> Path: ...
+
+    def restore(self) -> Archive | None: ...
+
+    def checkpoint(self, state: Callable[[], State]) -> None: ...
+
+    def stopping(self) -> bool: ...
+
+
+def training_run(case: Case, folder: Path, command: str, options: Options, resume: bool) -> Run:
+    """The limits on training decide only where it stops, so a resumed run may have others."""
+    settings = case.settings.model_dump(mode="json", exclude={"solve": {"min_iterations", "time_limit"}})
+    settings["solve"]["max_iterations"] = _pilot_iterations(case)
+    settings |= {"lp": options.lp, "the order of the nodes": [node.name for node in case.basin.nodes]}
+    return Run(
+        folder, command, seed=options.seed, inputs=case.files, settings=settings, settings_file=case.path, resume=resume
+    )
+
 
 def train_policy(
-    case: Case, inflows: InflowModel, options: Options, record: Record | None = None, run: Run | None = None
+    case: Case, inflows: InflowModel, options: Options, record: Record | None = None, run: Checkpoints | None = None
 ) -> Trained:
     """Historical paths come from `record`, by default the case's. With a `run`, training resumes and checkpoints."""
     solve, began = case.settings.solve, time.perf_counter()
@@ -124,6 +156,10 @@ def _stopping_rules(case: Case) -> list[StoppingRule]:
     return [Converged(solve.tolerance, min_iterations=solve.min_iterations), *limits]
 
 
+def _pilot_iterations(case: Case) -> int:
+    return min(case.settings.solve.max_iterations, PILOT_SIZE)
+
+
 def _fit_lines(case: Case, formulation: Formulation, options: Options) -> list[Linearisation]:
     """Fit planes and areas to a guess at the operating range, then to where small pilot policies really go."""
     basin, solve = case.basin, case.settings.solve
@@ -140,7 +176,7 @@ def _fit_lines(case: Case, formulation: Formulation, options: Options) -> list[L
     for _ in range(PILOTS):
         pilot = formulation.model(lines, openings)
         pilot.train(
-            IterationLimit(min(solve.max_iterations, PILOT_SIZE)),
+            IterationLimit(_pilot_iterations(case)),
             paths=min(solve.paths, PILOT_SIZE),
             risk=_risk(case),
             seed=options.seed,

@@ -211,6 +211,13 @@ def test_an_interrupted_comparison_publishes_nothing_and_resumes(tmp_path, summa
     assert not (tmp_path / "out" / "checkpoint-compare.npz").exists()
 
 
+def test_a_comparison_carries_on_when_its_time_limit_is_raised(tmp_path, summary):
+    compare(write_case(tmp_path), "solve.time_limit=1e-6")
+    assert (tmp_path / "out" / "checkpoint-compare.npz").exists()
+    for key, policy in compare(tmp_path, resume=True)["policies"].items():
+        assert policy["adjusted_benefit"] == summary["policies"][key]["adjusted_benefit"]
+
+
 def check_parts(report, *charts):
     page = check_report(report)
     assert f"\n{NAME}\n" in page.text and "Every <b>figure</b> is assumed." in page.text

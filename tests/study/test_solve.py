@@ -302,7 +302,26 @@ def test_a_stopped_run_resumes_to_the_same_result(sent, unbroken, tmp_path, caps
     assert "energy.price" in capsys.readouterr().err
     assert command("solve", *arguments, "--resume", "--threads", 3) == 0
     assert_same_results(tmp_path, unbroken)
-    assert not (tmp_path / "checkpoint-solve.npz").exists()
+    converged = json.loads((tmp_path / "summary.json").read_text())["stop_reason"] == "converged"
+    assert (tmp_path / "checkpoint-solve.npz").exists() != converged
+
+
+@pytest.mark.parametrize(("limit", "done"), [("max_iterations = 8", 8), ("max_iterations = 1", 0)])
+def test_a_raised_limit_carries_on_to_the_unbroken_result(limit, done, unbroken, tmp_path):
+    solve(write_case(tmp_path, f"{LAKE}{WEIR}[solve]\n{limit}\n"), tmp_path, *LONGER[:3])
+    before = pd.read_csv(tmp_path / "convergence.csv").seconds
+    assert (tmp_path / "checkpoint-solve.npz").exists() == bool(done)  # short pilots would have left other planes
+    solve(write_case(tmp_path), tmp_path, *LONGER, more=["--resume"])
+    assert_same_results(tmp_path, unbroken)
+    assert pd.read_csv(tmp_path / "convergence.csv").seconds[:done].equals(before[:done])
+
+
+def test_resuming_refuses_nodes_in_another_order(tmp_path, capsys):
+    first, second = (f'[nodes.{name}]\ninflow = "{name}"\nreservoir.max = 90\n' for name in "ab")
+    solve(write_case(tmp_path, first + second), tmp_path, *SMALL, "solve.horizon=1", "solve.time_limit=1e-6")
+    write_case(tmp_path, second + first)
+    assert command("solve", tmp_path, "--out", tmp_path, "--resume", *sets(*SMALL, "solve.horizon=1")) == 2
+    assert "the order of the nodes" in " ".join(capsys.readouterr().err.split())
 
 
 def test_two_ranks_give_the_result_of_one(unbroken, tmp_path):
