@@ -6,12 +6,9 @@ from sddp_hmm.common.lazy import lazy_names
 
 if TYPE_CHECKING:
     from dps.campaign import search
-    from dps.policyfile import read_policies
     from dps.saved import HedgingPolicy
     from dps.study import Study
 
-__all__ = ["HedgingPolicy", "Study", "read_policies", "search"]
+__all__ = ["HedgingPolicy", "Study", "search"]
 
-__getattr__ = lazy_names(
-    __name__, {"HedgingPolicy": "saved", "Study": "study", "read_policies": "policyfile", "search": "campaign"}
-)
+__getattr__ = lazy_names(__name__, {"HedgingPolicy": "saved", "Study": "study", "search": "campaign"})

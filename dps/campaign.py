@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from dps.finance import SENSE
-from dps.moea import NSGA2, Front, additive_epsilon, generational_distance, hypervolume, merge
+from dps.moea import NSGA2, Front
+from dps.moea.archive import merge
+from dps.moea.indicators import additive_epsilon, generational_distance, hypervolume
 from dps.policies import Family, Policies
 from dps.study import Simulator, Study, score
 from sddp_hmm.common.archive import Archive

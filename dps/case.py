@@ -2,10 +2,15 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import ConfigDict, Field, field_validator, model_validator
 
-from dps.drivers.schema import DriversSchema, HedgeSchema, MoneyUnits, Positive
+from dps.contracts.record import RecordSchema
+from dps.contracts.terms import Terms
+from dps.drivers.parameters import Positive
+from dps.drivers.schema import DriversSchema, HedgeSchema, MoneyUnits
 from dps.finance import OBJECTIVES, Objective
+from sddp_hmm.common.casefile import CaseFile
+from sddp_hmm.common.errors import InputError, Problem
 from sddp_hmm.common.schema import CaseSchema, Schema
 
 MAX_BASES = 50
@@ -78,7 +83,8 @@ class SampleSchema(Schema):
     realisations: int = Field(default=50_000, ge=1, le=2_000_000)
     """In the search's sample, and again in the fresh one."""
     block: int | None = Field(default=None, ge=1)
-    """Build each realisation from runs of this many consecutive years; by default from one run."""
+    """Build each realisation from runs of this many consecutive years. By default from one run, unless a table
+    is shorter than 10 horizons: its runs are then as long as its persistence warrants."""
     published: bool = False
     """Draw the windows as Hamilton et al. did, from the whole record for both samples."""
     simulator: Literal["tiled", "reference"] = "tiled"
@@ -131,8 +137,16 @@ class ChooseSchema(Schema):
     """For the sensitivity indices of all policies; 0 leaves them out. The chosen policy's use the whole sample."""
 
 
+def _for_either_command(schema: dict[str, Any]) -> None:
+    """Editors have one JSON Schema for all `dps` cases, and one for `contracts` alone lacks what a search needs."""
+    del schema["required"]
+    schema["anyOf"] = [{"required": ["drivers"]}, {"required": ["record"]}]
+
+
 class DpsCase(CaseSchema):
-    """A case for `python -m dps search` and `evaluate`."""
+    """A case for `python -m dps search` and `evaluate`. Its `record` and `contracts` are for `contracts`."""
+
+    model_config = ConfigDict(json_schema_extra=_for_either_command)
 
     units: MoneyUnits = MoneyUnits()
     drivers: DriversSchema
@@ -142,10 +156,8 @@ class DpsCase(CaseSchema):
     sample: SampleSchema = SampleSchema()
     search: SearchSchema = SearchSchema()
     choose: ChooseSchema = ChooseSchema()
-    record: dict[str, Any] = Field(default_factory=dict)
-    """Read by `python -m dps contracts`."""
-    contracts: dict[str, Any] = Field(default_factory=dict)
-    """Read by `python -m dps contracts`. With a basin policy, its gauge and period are also the search's index."""
+    record: RecordSchema | None = None
+    contracts: Terms = Field(default_factory=Terms)
 
     @model_validator(mode="after")
     def _sample_fits(self) -> Self:
@@ -168,3 +180,19 @@ class DpsCase(CaseSchema):
         years, most = self.sample.realisations * self.finance.horizon, MAX_SIMULATED_YEARS // (1 + observed // 4)
         cause = f"sample.realisations × finance.horizon is {years:,} years, and the limit is {most:,}"
         return cause if years > most else ""
+
+
+def has_basin(file: CaseFile) -> bool:
+    """Whether flows and revenues come from a basin policy, which rules out a record of them."""
+    simulated = isinstance(file.data.get("drivers"), dict) and "basin" in file.data["drivers"]
+    if simulated and "record" in file.data:
+        raise InputError(file.problem("record", "Both a record and a basin policy are given", "Keep one."))
+    return simulated
+
+
+def validate_search(file: CaseFile, name: str) -> DpsCase:
+    """`name` is the case as the user gave it."""
+    if not has_basin(file) and "drivers" not in file.data and {"record", "contracts"} & file.data.keys():
+        remedy = f"Run `python -m dps contracts {name}`, or add [drivers] and [finance]."
+        raise InputError(Problem("This case describes contracts only", remedy, file.path))
+    return file.validate(DpsCase)

@@ -10,7 +10,6 @@ import numpy as np
 from dps.analysis.findings import Findings, choose, explain
 from dps.campaign import Campaign
 from dps.policies import Policies
-from dps.policyfile import read_policies
 from dps.report import page, tables
 from dps.study import Simulator, Study, score
 from sddp_hmm.common import cli
@@ -69,12 +68,12 @@ def _conclude(study: Study, campaign: Campaign, run: Run, seed: int, workers: Wo
 
 
 def run_evaluate(study: Study, path: Path, folder: Path, seed: int, threads: int | None, progress: Progress) -> None:
-    policies, row = read_policies(path, study.scales), study.case.choose.row
+    policies, row = study.read_policies(path), study.case.choose.row
     if row is not None and row >= len(policies):
         remedy = f"{path.name} has rows 0 to {len(policies) - 1}."
         raise InputError(study.file.problem("choose.row", f"There is no row {row}", remedy))
-    inputs = [study.file.path, *study.drivers.files, path]
-    with Run(folder, "evaluate", seed=seed, inputs=inputs, warnings=study.warnings) as run, Workers(threads) as workers:
+    inputs, warnings = [study.file.path, *study.drivers.files, path], [*study.warnings, *policies.warnings]
+    with Run(folder, "evaluate", seed=seed, inputs=inputs, warnings=warnings) as run, Workers(threads) as workers:
         sample = study.sample(seed)
         simulator = study.simulator(sample)
         _compile(study, simulator, progress)

@@ -135,10 +135,14 @@ class Family:
 
 @dataclass(frozen=True, eq=False)
 class Policies:
-    """Members of one family. variables: [policy, variable], in the order of `family.columns`."""
+    """Members of one family. variables: [policy, variable], in the order of `family.columns`.
+
+    warnings: what was doubtful in the file that they were read from.
+    """
 
     family: Family
     variables: Floats
+    warnings: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.variables)

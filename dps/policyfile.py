@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -28,8 +29,11 @@ def policy_columns(policies: Policies) -> dict[str, np.ndarray]:
     return {"row": np.arange(len(policies)), **dict(zip(policies.family.columns, policies.variables.T, strict=True))}
 
 
-def read_policies(path: str | Path, scales: Scales) -> Policies:
-    """The columns tell static from dynamic, and the number of bases. Scales in the file override `scales`."""
+def read_policies(path: str | Path, scales: Scales, stated: bool = True) -> Policies:
+    """The columns tell static from dynamic, and the number of bases.
+
+    Scales in the file override `scales`, which the case has `stated` or else derived from its data.
+    """
     path = Path(path)
     names = [re.sub(r"\W+", "_", name.strip().lower()) for name in table_columns(path)]
     family = Family(scales, sum(bool(re.fullmatch(r"wh_\d+", name)) for name in names))
@@ -39,7 +43,25 @@ def read_policies(path: str | Path, scales: Scales) -> Policies:
         raise InputError(Problem(f"There are {len(table):,} policies", f"The limit is {MAX_POLICIES:,}.", path))
     variables = table.matrix(family.columns)
     refuse(_out_of_bounds(path, table, family, variables))
-    return Policies(Family(_own_scales(path, table, scales), family.bases), variables)
+    warnings = list(table.warnings)
+    if family.bases and not stated and (lacking := [name for name in scale_columns(scales) if name not in table]):
+        warnings.append(
+            f"{path.name} lacks {listed(lacking)}, so scales derived from this case's data are used. If the policies "
+            "were searched with others, these are different policies. Restore the columns, or state [scales]."
+        )
+    if "row" in names and _renumbered(path):
+        warnings.append(
+            f'{path.name} has been sorted or cut, so its column "row" is out of date. Here and in choose.row, '
+            "rows are counted afresh from 0."
+        )
+    return Policies(Family(_own_scales(path, table, scales), family.bases), variables, tuple(warnings))
+
+
+def _renumbered(path: Path) -> bool:
+    with suppress(InputError):  # a column of the user's own may hold anything
+        rows = read_table(path, ["row"])["row"]
+        return not np.array_equal(rows, np.arange(len(rows)))
+    return False
 
 
 def _check_header(path: Path, names: list[str], family: Family) -> None:

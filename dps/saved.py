@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from dps.contracts import contract_for_differences
 from dps.drivers.record import PRICE
 from dps.finance import Books
 from dps.policies import Family, Rule, Scales
@@ -66,6 +67,19 @@ class HedgingPolicy:
         fund, left = fund - withdrawal, incoming + withdrawal
         debt = max(0.0, -left)
         return YearEnd(withdrawal, fund, debt, max(0.0, left), self.hedge(fund, debt, **signals))
+
+    def payout(self, slope: float, index: float, regime: str | None = None) -> float:
+        """The money that a contract brings, net of its premium. `regime` is the likeliest one at signing."""
+        if "contract" not in self.terms:
+            raise InputError(Problem("This policy's payouts came from a table", "Work them out as the table did."))
+        _check(slope=slope, index=index)
+        terms = self.terms["contract"]
+        premiums = terms.get("premium_by_regime", {})
+        if premiums and regime not in premiums:
+            remedy = f"Give regime=, the likeliest at signing. {suggest(str(regime), premiums)}"
+            raise InputError(Problem("The premium depends on the regime", remedy, place="regime"))
+        gross = contract_for_differences(terms["strike"], terms["cap"]).payout(index)
+        return slope * float(gross - premiums.get(regime, terms["premium"]))
 
     def price_index(self, prices: Sequence[float]) -> float:
         """The forecast for the coming year from the last water year's twelve monthly prices, oldest first."""

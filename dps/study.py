@@ -1,17 +1,21 @@
 """A case made ready to score policies: its drivers, books, scales and samples."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from dps.case import DpsCase
+from dps import doubts
+from dps.analysis.choice import compromise
+from dps.case import DpsCase, validate_search
+from dps.contracts.protection import block_length
 from dps.drivers.record import PRICE, Drivers
 from dps.drivers.sample import Sample, draw, published_starts, windows
 from dps.drivers.sources import load_drivers
-from dps.finance import OBJECTIVES, SCORES, Books
+from dps.finance import OBJECTIVES, SCORES, Books, Objective
 from dps.policies import Family, Policies, Scales
+from dps.policyfile import read_policies
 from dps.saved import HedgingPolicy
 from dps.simulator.reference import ReferenceSimulator
 from dps.simulator.tiled import TiledSimulator
@@ -22,7 +26,8 @@ from sddp_hmm.common.workers import Workers
 
 Simulator = ReferenceSimulator | TiledSimulator
 
-_RATES = ("discount_rate", "fund_rate", "debt_rate")
+_FEWEST_YEARS = 10
+_HORIZONS_FOR_WHOLE_RUNS = 10
 _HORIZONS_TO_SPLIT = 100  # a record this many horizons long can spare half for the fresh sample
 
 
@@ -44,11 +49,8 @@ class Study:
         `threads` are for simulating a basin policy.
         """
         file = open_case(case, "dps", overrides)
-        if "drivers" not in file.data and {"record", "contracts"} & file.data.keys():
-            remedy = f"Run `python -m dps contracts {case}`, or add [drivers] and [finance]."
-            raise InputError(Problem("This case describes contracts only", remedy, file.path))
-        settings = file.validate(DpsCase)
-        drivers = load_drivers(file, settings.drivers, settings.hedge, settings.units, threads)
+        settings = validate_search(file, str(case))
+        drivers = load_drivers(file, settings, threads)
         settings = settings.model_copy(update={"units": settings.units.model_copy(update=drivers.labels)})
         refuse(_mismatches(file, settings, drivers))
         # Defaults are multiples of revenue's spread, which makes a case independent of its currency.
@@ -74,18 +76,28 @@ class Study:
         return not self.case.sample.published and len(self.drivers) >= _HORIZONS_TO_SPLIT * self.case.finance.horizon
 
     @property
+    def block(self) -> int | None:
+        """The years in each run that a realisation is built from; None if it is one run.
+
+        A short table holds so few whole runs that a policy would learn them by heart.
+        """
+        case, drivers = self.case, self.drivers
+        short = case.drivers.table and len(drivers) < _HORIZONS_FOR_WHOLE_RUNS * case.finance.horizon
+        if short and not (case.sample.block or case.sample.published):
+            return max(block_length(drivers.revenue), block_length(drivers.payout))
+        return case.sample.block
+
+    @property
     def warnings(self) -> list[str]:
-        warnings = list(self.drivers.warnings)
-        if unset := [name for name in _RATES if name not in self.case.finance.model_fields_set]:
-            warnings.append(f"[finance] lacks {', '.join(unset)}, so San Francisco's from Hamilton et al. are assumed.")
-        if self.drivers.revenue.mean() <= self.books.fixed_costs:
-            warnings.append("Fixed costs exceed mean revenue, so debt grows under any policy. Check [finance].")
-        if len(self.drivers) < _HORIZONS_TO_SPLIT * self.case.finance.horizon:
-            advice = "" if self.case.sample.block else " sample.block = 1 shuffles them into more sequences."
-            warnings.append(
-                f"There are only {len(self.drivers):,} years of drivers, and the fresh sample reuses them, so scores "
-                f"flatter a policy searched on them and worse years go unseen.{advice}"
-            )
+        case, drivers = self.case, self.drivers
+        warnings = [
+            *drivers.warnings,
+            *doubts.about_books(case, drivers, self.books),
+            *doubts.about_idle_keys(case, drivers),
+            *doubts.about_contract(case, drivers, consecutive=self.block != 1 and case.finance.horizon > 1),
+        ]
+        if len(drivers) < _HORIZONS_TO_SPLIT * case.finance.horizon:
+            warnings += doubts.about_few_years(case, drivers)
         return warnings
 
     def sample(self, seed: int | None = 0) -> Sample:
@@ -95,7 +107,7 @@ class Study:
         if self.case.sample.published:
             return windows(self.drivers, published_starts(years, count, horizon, number + 1), horizon)
         half = range(years // 2, years) if number else range(years // 2)
-        return draw(self.drivers, half if self.split else range(years), count, horizon, self.case.sample.block, number)
+        return draw(self.drivers, half if self.split else range(years), count, horizon, self.block, number)
 
     def simulator(self, sample: Sample) -> Simulator:
         return (TiledSimulator if self.case.sample.simulator == "tiled" else ReferenceSimulator)(sample, self.books)
@@ -104,6 +116,29 @@ class Study:
         """[policy, score]: J_cash, J_debt, J_hedge, J_fund and violation, on `sample(seed)`."""
         with Workers(threads) as workers:
             return score(self.simulator(self.sample(seed)), policies, workers)
+
+    def read_policies(self, path: str | Path) -> Policies:
+        """Those of a table such as pareto.csv."""
+        given = self.case.scales
+        stated = bool(given.fund and given.cash and given.slope) and given.signals.keys() == self.scales.signals.keys()
+        return read_policies(path, self.scales, stated)
+
+    def choose(
+        self,
+        scores: Floats,
+        limits: Mapping[Objective, float] | None = None,
+        weights: Mapping[Objective, float] | None = None,
+    ) -> int:
+        """The row of the best compromise that meets the debt constraint and the limits; by default the case's."""
+        wishes = self.case.choose
+        limits, weights = wishes.limits if limits is None else limits, wishes.weights if weights is None else weights
+        unknown = sorted({*limits, *weights} - {*OBJECTIVES})
+        refuse(Problem("No such objective", suggest(name, OBJECTIVES), place=name) for name in unknown)
+        row, within = compromise(scores, self.case.search.objectives, limits, weights)
+        if not within[row] or scores[row, -1] > 0:
+            cause = f"No policy meets {'the debt constraint' if scores[row, -1] > 0 else 'the limits'}"
+            raise InputError(Problem(cause, f"Row {row} comes nearest."))
+        return row
 
     def adopt(self, policies: Policies, row: int) -> HedgingPolicy:
         """One of the policies, with this case's books and contract, ready to decide or to be saved."""
@@ -124,10 +159,14 @@ def _mismatches(file: CaseFile, case: DpsCase, drivers: Drivers) -> Iterator[Pro
         )
     if cause := case.oversized(len(drivers.signals.keys() - {PRICE})):
         yield file.problem("sample.realisations", cause, "Lower one of them.")
-    needed = min(case.sample.block or case.finance.horizon, case.finance.horizon) + 2 * case.sample.published
-    if len(drivers) < needed:
+    needed = min(case.sample.block or 1, case.finance.horizon)
+    if case.sample.published:
+        needed = case.finance.horizon + 2
+    if len(drivers) < _FEWEST_YEARS:
+        yield file.problem("drivers", f"There are only {len(drivers)} years", f"Give at least {_FEWEST_YEARS}.")
+    elif len(drivers) < needed:
         cause = f"A realisation needs {needed} consecutive years, and the drivers have {len(drivers)}"
-        yield file.problem("finance.horizon", cause, "Shorten it, or set sample.block = 1 to draw years one by one.")
+        yield file.problem("sample", cause, "Remove sample.block and sample.published, or shorten finance.horizon.")
 
 
 def _books(case: DpsCase, drivers: Drivers, spread: float) -> Books:

@@ -43,6 +43,25 @@ def topsis(
     return int(np.arctan2(to_worst, to_best).argmax())
 
 
+def eligible(scores: Floats) -> Bools:
+    """The policies that meet the debt constraint; failing any, those that break it least."""
+    return scores[:, -1] == scores[:, -1].min()
+
+
+def compromise(
+    scores: Floats,
+    objectives: Sequence[Objective],
+    limits: Mapping[Objective, float],
+    weights: Mapping[Objective, float],
+) -> tuple[int, Bools]:
+    """The TOPSIS row among the eligible policies within the limits, and those policies. Failing any, the nearest."""
+    within = brush(scores, limits) & eligible(scores)
+    if within.any():
+        return int(np.flatnonzero(within)[topsis(scores[within], objectives, weights)]), within
+    rows = np.flatnonzero(eligible(scores))
+    return int(rows[nearest_to_limits(scores[rows], limits)]), within
+
+
 def subproblem_fronts(
     scores: Floats, objectives: Sequence[Objective] = OBJECTIVES
 ) -> dict[tuple[Objective, ...], Bools]:

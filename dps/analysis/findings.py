@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dps.analysis.choice import brush, costs, covered, nearest_to_limits, topsis
+from dps.analysis.choice import brush, compromise, costs, covered, eligible, topsis
 from dps.analysis.sensitivity import sensitivity
 from dps.drivers.sample import Sample
 from dps.finance import SCORES, Objective
@@ -15,6 +15,7 @@ from dps.saved import HedgingPolicy
 from dps.simulator.reference import ReferenceSimulator, quantile_rank
 from dps.study import Study
 from sddp_hmm.common.arrays import Bools, Floats
+from sddp_hmm.common.text import number
 from sddp_hmm.common.workers import Workers
 
 RISK_AND_RETURN: tuple[Objective, ...] = ("J_cash", "J_debt")
@@ -47,21 +48,11 @@ class Scored:
         return dict(zip(SCORES, self.scores[self.chosen].tolist(), strict=True))
 
 
-def eligible(scores: Floats) -> Bools:
-    """The policies that meet the debt constraint; failing any, those that break it least."""
-    return scores[:, -1] == scores[:, -1].min()
-
-
 def choose(study: Study, policies: Policies, scores: Floats, row: int | None = None) -> Scored:
     """`row`, or else TOPSIS among the policies that meet the debt constraint and the case's limits."""
     wishes = study.case.choose
-    within = brush(scores, wishes.limits) & eligible(scores)
-    if row is None and within.any():
-        row = np.flatnonzero(within)[topsis(scores[within], study.case.search.objectives, wishes.weights)]
-    if row is None:
-        rows = np.flatnonzero(eligible(scores))
-        row = rows[nearest_to_limits(scores[rows], wishes.limits)]
-    return Scored(policies, scores, int(row), within)
+    best, within = compromise(scores, study.case.search.objectives, wishes.limits, wishes.weights)
+    return Scored(policies, scores, best if row is None else row, within)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,14 +93,14 @@ class Findings:
         names = self.study.case.search.objectives
         rivals, points = costs(ours, names), costs(theirs, names)
         epsilons = self.study.epsilons[self.study.objectives]
-        compromise = theirs[topsis(theirs, RISK_AND_RETURN)]
-        no_riskier = ours[ours[:, 1] <= compromise[1]]
+        yardstick = theirs[topsis(theirs, RISK_AND_RETURN)]
+        no_riskier = ours[ours[:, 1] <= yardstick[1]]
         return {
             "static_matched": float(covered(rivals, points, epsilons).mean()),
             "dynamic_matched": float(covered(points, rivals, epsilons).mean()),
-            "at_debt": float(compromise[1]),
-            "static_cash": float(compromise[0]),
-            "cash_gain": float(no_riskier[:, 0].max() - compromise[0]) if len(no_riskier) else np.nan,
+            "at_debt": float(yardstick[1]),
+            "static_cash": float(yardstick[0]),
+            "cash_gain": float(no_riskier[:, 0].max() - yardstick[0]) if len(no_riskier) else np.nan,
         }
 
     def extremes(self) -> dict[str, Sample]:
@@ -131,6 +122,33 @@ class Findings:
             yield "No policy is within choose.limits, so the chosen one breaks them. Loosen a limit."
         elif not brush(main.scores[[main.chosen]], self.study.case.choose.limits)[0]:
             yield "The policy in choose.row is outside choose.limits."
+        yield from self._windfall()
+
+    def _windfall(self) -> Iterator[str]:
+        """Managing risk costs money, so a policy that gains by it has found a flaw in the case."""
+        books, finance = self.study.books, self.study.case.finance
+        opening = books.fund_growth * books.opening_fund - books.debt_growth * books.opening_debt
+        available = self.mean_net_revenue + opening * books.annuity_weights(self.sample.horizon)[0]
+        row = int(np.where(self.main.eligible, self.main.scores[:, 0], -np.inf).argmax())
+        best = self.main.scores[row, 0]
+        if best > available + max(self.study.epsilons[0], 1e-5 * abs(available), 3 * self._luck(row)):
+            causes = {
+                "buying the contract when it is underpriced": True,
+                "a fund_rate above discount_rate": finance.fund_rate > finance.discount_rate,
+                "a debt_rate below discount_rate": finance.debt_rate < finance.discount_rate,
+            }
+            yield (
+                f"Some policies leave more cash ({number(best)} {self.study.case.units.money} a year) than the utility "
+                f"has ({number(available)}). They profit from {', or from '.join(filter(causes.get, causes))}, "
+                "so do not count on that gain."
+            )
+
+    def _luck(self, row: int) -> float:
+        """The standard error of a policy's mean payout: the fresh sample may happen to favour the contract."""
+        policies, years = self.main.policies, len(self.sample) * self.sample.horizon
+        simulator = ReferenceSimulator(self.sample.take(slice(1000)), self.study.books)
+        payouts = simulator.paths(policies.family.rule(policies.variables[row])).slope * simulator.payout
+        return float(payouts.std() * np.sqrt(1 / years + self.study.split * 2 / len(self.study.drivers)))
 
 
 def explain(

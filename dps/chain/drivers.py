@@ -1,15 +1,14 @@
 """A simulated basin as the years of a search. Each year's contract is signed as the year opens."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
+from dps.case import DpsCase
 from dps.chain.simulation import Simulated, simulate_basin
 from dps.chain.source import SECTION
 from dps.contracts import contract_for_differences
-from dps.contracts.case import placed_in, validate_case
+from dps.contracts.case import placed_in
 from dps.contracts.history import History, Period, Sample, gather
 from dps.contracts.index import varies
 from dps.contracts.signing import conditional_premiums, likeliest_regimes
@@ -18,23 +17,19 @@ from dps.contracts.terms import Terms
 from dps.drivers.hedge import net_payout
 from dps.drivers.reading import Log
 from dps.drivers.record import BELIEF, PRICE, Drivers
-from dps.drivers.schema import MAX_OBSERVED, BasinSource, DriversSchema, HedgeSchema, MoneyUnits
+from dps.drivers.schema import MAX_OBSERVED, BasinSource, HedgeSchema
 from sddp_hmm.common.arrays import Floats, Ints
 from sddp_hmm.common.calendar import MONTH_NAMES
 from sddp_hmm.common.errors import InputError
 from sddp_hmm.common.text import number
 
-_EXTREME = 0.2  # the share of years at each end of an input in which a contract is tested for profit
 
-
-def basin_drivers(
-    settings: DriversSchema, hedge: HedgeSchema, units: MoneyUnits, log: Log, threads: int | None = None
-) -> Drivers:
-    source, wanted = settings.basin, validate_case(log.case).contracts
+def basin_drivers(case: DpsCase, log: Log, threads: int | None = None) -> Drivers:
+    source, hedge, units = case.drivers.basin, case.hedge, case.units
     assert source is not None
-    simulated = simulate_basin(settings, units, log, threads)
+    simulated = simulate_basin(case.drivers, units, log, threads)
     history = simulated.history
-    index = _index(history, wanted, log)
+    index = _index(history, case.contracts, log)
     year = gather(history, index.gauge, Period("year", "year", history.year_start, 12))
     rows = year.starts // history.flows.periods
     assert history.beliefs is not None
@@ -52,7 +47,6 @@ def basin_drivers(
         payout, terms["contract"] = _priced_by_regime(index.index, beliefs, history, contract, hedge)
         log.notes.append(_premiums_in_words(terms["contract"], units.model_copy(update=labels).money))
     signals = _observed(source, history, year, beliefs, log)
-    log.warnings += _bargains(payout, signals, source)
     context = {("Index", history.flow_unit): index.index, ("Generation", "GWh"): simulated.energy[rows].sum(1) / 1e3}
     if simulated.prices is not None:
         forecast, context["Weighted price", f"{history.currency}/MWh"], terms["price_index"] = _prices(simulated, rows)
@@ -124,16 +118,3 @@ def _prices(simulated: Simulated, rows: Ints) -> tuple[Floats, Floats, dict[str,
     assert simulated.prices is not None
     forecast, realised, regression = price_index(simulated.prices, simulated.energy[rows].mean(axis=0))
     return forecast[rows - 1], realised[rows], regression
-
-
-def _bargains(payout: Floats, signals: Mapping[str, Floats], source: BasinSource) -> Iterator[str]:
-    """Inputs that show when the contract pays more than it costs, which no seller would overlook."""
-    for name, signal in signals.items():
-        low, high = np.quantile(signal, [_EXTREME, 1 - _EXTREME])
-        for side, net in ("low", payout[signal <= low]), ("high", payout[signal >= high]):
-            if net.mean() > 3 * net.std() / np.sqrt(len(net)):
-                advice = f' Try {SECTION}.premium = "regime".' if source.premium == "single" else ""
-                yield (
-                    f'When "{name}" is {side} at signing, the contract pays more than it costs on average, so part '
-                    f"of a policy's gain is a mispriced premium.{advice}"
-                )

@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.random import RandomState
 
+from dps.drivers.parameters import Price, months_from
 from dps.drivers.reading import Log
-from dps.drivers.schema import BasinSource, DriversSchema, Price
+from dps.drivers.schema import BasinSource, DriversSchema
 from sddp_hmm.common.arrays import Floats
 from sddp_hmm.common.calendar import MONTH_DAYS, shared_days
 
@@ -17,13 +18,12 @@ def monthly_prices(settings: DriversSchema, fixed: Floats, year_start: int, year
     if model is None:
         log.notes.append("Energy is sold at the basin's own prices, the same every year.")
         return None
-    from dps.drivers.generator import draw_prices  # scipy.signal is slow to import
+    from dps.drivers.generator import sample_prices  # scipy.signal is slow to import
 
     log.notes.append(_UNSEEN)
     if fixed.mean() > 0 and not 0.1 < np.exp(np.mean(model.log_mean)) / fixed.mean() < 10:
         log.warn("These prices differ tenfold from those that the basin policy was trained on. Are both per MWh?")
-    months = [(year_start - 1 + step) % 12 for step in range(12)]
-    return draw_prices(model, months, years, RandomState(settings.seed))
+    return sample_prices(model, months_from(year_start), years, RandomState(settings.seed))
 
 
 def _model(settings: DriversSchema, fixed: Floats, year_start: int, log: Log) -> Price | None:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from pydantic import Field
 
-from dps.case import DpsCase
+from dps.case import DpsCase, has_basin
 from dps.contracts.record import RecordSchema
 from dps.contracts.terms import Terms
 from dps.drivers.schema import DriversSchema, MoneyUnits
@@ -34,9 +34,7 @@ def validate_case(file: CaseFile) -> ContractsCase | BasinCase:
     """A case that has drivers may also hold the tables of a search, which are left for that command to check."""
     if "drivers" not in file.data:
         return file.validate(ContractsCase)
-    simulated = isinstance(file.data["drivers"], dict) and "basin" in file.data["drivers"]
-    if simulated and "record" in file.data:
-        raise InputError(file.problem("record", "Both a record and a basin policy are given", "Keep one."))
+    simulated = has_basin(file)
     if not simulated and "record" not in file.data:
         remedy = "Add [record] with file, gauges and unit, or [drivers.basin]; or try the bundled case roanoke."
         raise InputError(file.problem((), "This case names no table of flows and revenues", remedy))

@@ -79,7 +79,7 @@ def distribution(study: Study) -> Chart:
     table, count = study.tables["years"], len(study.sample)
     ranks = np.unique(np.linspace(0, count - 1, _MOST_POINTS).astype(int))
     axes = Axis("Years with this revenue or less", "%"), Axis("Revenue", study.history.currency)
-    chart = Chart("The years from worst to best", *axes, "A contract lifts the left end and lowers the rest.")
+    chart = Chart("The years from worst to best", *axes, "A good contract lifts the left end.")
     for name, column in {"none": "revenue", **{name: f"net_{name}" for name in study.contracts}}.items():
         chart.line(100 * (ranks + 1) / count, np.sort(table[column])[ranks], *_style(name))
     return chart
@@ -92,7 +92,8 @@ def frontier(study: Study, measure: str, title: str) -> Chart:
     cost, axis = (
         ("cost_percent", Axis("Cost", "% of mean revenue")) if relative else ("loading", Axis("Cost", currency))
     )
-    chart = Chart(f"{title} against cost", axis, Axis(title, currency), wide=False, height=400)
+    chart = Chart(f"{title} against cost", axis, Axis(title, currency), wide=False, height=440)
+    chart.layout["legend"] = {"y": -0.2, "yanchor": "top"}  # too long to stand above
     dashes = iter(("dot", "dash", "dashdot", "longdash") * 2)
     for (name, gamma), rows in table.groupby(["contract", "gamma"], sort=False):
         strikes = [f"strike {share:.0%}" for share in rows["strike_share"]]

@@ -4,10 +4,8 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
 from dps.contracts.design import highest_floor
-from dps.contracts.index import average_value, correlation, regression_slope
+from dps.contracts.index import average_value, drift_warnings, regression_slope
 from dps.contracts.offers import TITLES
 from dps.contracts.study import Study
 from sddp_hmm.common.text import amount, counted, listed, number, stated_percent
@@ -76,13 +74,7 @@ def _record_doubts(study: Study) -> Iterator[str]:
         yield "The quantile and CVaR rest on under two years. Raise contracts.tail, or use a longer record."
     if len(sample.skipped):
         yield f"Years with gaps in the index or the revenue are left out: {listed(sample.skipped, 10)}."
-    unexplained = sample.revenue - regression_slope(sample) * sample.index
-    drift = correlation(sample.years.astype(float), unexplained)
-    if abs(drift) > max(0.4, 2.58 / math.sqrt(years)) and unexplained.std() > 0.02 * np.abs(sample.revenue).mean():
-        yield (
-            f"Revenue {'rises' if drift > 0 else 'falls'} over the years for reasons other than flow, such as "
-            "inflation or new plant. Restate it at today's prices and capacity, or the floors will mislead."
-        )
+    yield from drift_warnings(sample.years, sample.index, sample.revenue)
 
 
 def _index_doubts(study: Study) -> Iterator[str]:
@@ -125,10 +117,10 @@ def _contract_doubts(study: Study) -> Iterator[str]:
         paying = study.figures(name)["paying_years"]
         if paying < FEW_YEARS and not math.isnan(study.figures(name)["slope"]):
             yield f"{TITLES[name]} pays in {paying} of the {len(sample)} years: too few to price it with confidence."
-    if cover["cvar_gain"] < 0:
+    if harmful := [TITLES[name] for name in study.contracts if study.figures(name)["cvar_gain"] < 0]:
         steep = cover["slope"] > 1.5 * regression_slope(sample) > 0
-        remedy = ' Its slope is much steeper than that of revenue: try contracts.slope = "regression".' if steep else ""
-        yield f"The insurance leaves the worst years worse off than no contract does.{remedy}"
+        remedy = ' The slope is much steeper than that of revenue: try contracts.slope = "regression".' if steep else ""
+        yield f"These leave the worst years worse off than no contract does: {', '.join(harmful)}.{remedy}"
     if cover["loading"] < 0:
         yield 'Student\'s t prices this likely payout below its mean. Raise contracts.gamma, or use form = "normal".'
     if sample.revenue.min() <= 0:

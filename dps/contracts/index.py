@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dps.contracts.history import History, Sample
-from sddp_hmm.common.arrays import Floats
+from sddp_hmm.common.arrays import Floats, Ints
 
 LONGEST_LEAD_YEARS = 3
 _EVIDENCE_YEARS = 100  # in a simulation of thousands of years, correlations too slight to matter are significant
@@ -25,6 +25,18 @@ def correlation(x: Floats, y: Floats) -> float:
 def regression_slope(sample: Sample) -> float:
     spread = sample.index - sample.index.mean()
     return float(spread @ sample.revenue / (spread @ spread))
+
+
+def drift_warnings(years: Ints, index: Floats, revenue: Floats) -> list[str]:
+    """A trend in what the index leaves unexplained would be taken for risk."""
+    unexplained = revenue - np.polyval(np.polyfit(index, revenue, 1), index) if varies(index) else revenue
+    drift = correlation(years.astype(float), unexplained)
+    if abs(drift) > max(0.4, 2.58 / math.sqrt(len(years))) and unexplained.std() > 0.02 * np.abs(revenue).mean():
+        return [
+            f"Revenue {'rises' if drift > 0 else 'falls'} over the years for reasons other than the index, such as "
+            "inflation or new plant. Restate it at today's prices and capacity, or the trend will pass for risk."
+        ]
+    return []
 
 
 def average_value(sample: Sample) -> float:

@@ -41,7 +41,7 @@ def build_report(study: Study, title: str, warnings: Iterable[str]) -> Report:
         Section(
             "Cost against protection",
             "Each line follows a contract as its strike rises. Thin lines are the insurance at other prices of risk. "
-            "The collar does better for the same cost because its buyer gives up revenue in wet years.",
+            "A collar's buyer gives up revenue in wet years, which become the worst ones if the slope is too steep.",
             figures.frontier(study, "floor", "Lowest revenue"),
             figures.frontier(study, "cvar", worst),
             _sensitivity(study),

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg, optimize, stats
 
 from dps.drivers.generator import month_law, regress
-from dps.drivers.schema import MONTHS, Generation, GenerationMonth, Month, Price, Sales, Snow, SnowReading
+from dps.drivers.parameters import MONTHS, Generation, GenerationMonth, Month, Price, Sales, Snow, SnowReading
 from sddp_hmm.common.arrays import Floats
 
 NO_READING = "none"

@@ -9,8 +9,9 @@ from scipy.signal import lfilter
 from scipy.special import gammainccinv, gammaincinv, ndtr
 
 from dps.drivers.hedge import net_payout
+from dps.drivers.parameters import MONTHS, Generation, GenerationMonth, Price, Sales, Snow, months_from
 from dps.drivers.record import PRICE, Drivers
-from dps.drivers.schema import MONTHS, Generation, GenerationMonth, HedgeSchema, MoneyUnits, Price, Sales, Snow
+from dps.drivers.schema import HedgeSchema, MoneyUnits
 from sddp_hmm.common.arrays import Floats
 
 
@@ -26,8 +27,7 @@ class Generator:
 
     @property
     def months(self) -> list[int]:
-        """The water year's months in order, January being 0."""
-        return [(self.year_start - 1 + step) % 12 for step in range(12)]
+        return months_from(self.year_start)
 
 
 def generate(model: Generator, years: int, seed: int, hedge: HedgeSchema, units: MoneyUnits) -> Drivers:
@@ -36,7 +36,7 @@ def generate(model: Generator, years: int, seed: int, hedge: HedgeSchema, units:
     streams = [RandomState(3 * seed - offset) for offset in (2, 1, 0)]
     snow = sample_snow(model.snow, years, streams[0])
     energy = sample_generation(model, snow, streams[1])
-    prices = sample_prices(model, years, streams[2])
+    prices = sample_prices(model.price, model.months, years, streams[2])
     by_month = (sell(model.sales, energy[:, k], prices[:, k]) for k in range(12))
     revenue = units.money_per_sale * sum(by_month, np.zeros(years))
     index, index_weights = snow_index(snow, revenue)
@@ -92,12 +92,7 @@ def sample_generation(model: Generator, snow: dict[str, Floats], stream: RandomS
     return np.clip(energy, *generation.range, out=energy)
 
 
-def sample_prices(model: Generator, years: int, stream: RandomState) -> Floats:
-    """[year, month of the water year]."""
-    return draw_prices(model.price, model.months, years, stream)
-
-
-def draw_prices(price: Price, months: list[int], years: int, stream: RandomState) -> Floats:
+def sample_prices(price: Price, months: list[int], years: int, stream: RandomState) -> Floats:
     """[year, each of `months`], January being 0."""
     logs = _arma(stream, years, 3, price.noise, [price.autoregression], [0.0] * 11 + [price.seasonal_average])
     logs *= np.array(price.log_sd)[months]

@@ -10,8 +10,10 @@ from pydantic import ValidationError
 
 from dps.drivers import fit
 from dps.drivers.generator import Generator
+from dps.drivers.money import declared_money
+from dps.drivers.parameters import Price, Sales, months_from
 from dps.drivers.reading import Log
-from dps.drivers.schema import DriversSchema, MoneyUnits, MonthlyHistory, Price, Sales, SalesHistory, SnowHistory
+from dps.drivers.schema import DriversSchema, MoneyUnits, MonthlyHistory, SalesHistory, SnowHistory
 from sddp_hmm.common.arrays import Floats, Ints
 from sddp_hmm.common.errors import InputError, refuse, suggest
 from sddp_hmm.common.tables import read_record, read_table
@@ -62,7 +64,7 @@ def build_generator(drivers: DriversSchema, units: MoneyUnits, log: Log) -> Gene
 
 def _assemble(drivers: DriversSchema, units: MoneyUnits, log: Log) -> Generator:
     history, start = drivers.history, drivers.year_start
-    months = [(start - 1 + step) % 12 for step in range(12)]
+    months = months_from(start)
     snow, generation, price, sales = drivers.snow, drivers.generation, drivers.price, drivers.sales
     depths = energy = None
     if history.snow:
@@ -93,7 +95,7 @@ def _assemble(drivers: DriversSchema, units: MoneyUnits, log: Log) -> Generator:
 def fitted_price(source: MonthlyHistory, year_start: int, log: Log) -> Price:
     prices = _read_monthly(source, "price", year_start, log, "MWh").values
     _check_length("price", np.isfinite(prices), log)
-    return fit.fit_price(prices, [(year_start - 1 + step) % 12 for step in range(12)])
+    return fit.fit_price(prices, months_from(year_start))
 
 
 def _check_length(part: str, known: np.ndarray, log: Log, which: str = "") -> None:
@@ -116,7 +118,9 @@ def _read_snow(source: SnowHistory, log: Log) -> tuple[list[str], _Annual]:
     if not 1 <= len(names) <= 2:
         raise log.refusal(f"There are {len(names)} columns of snow", f"Name one or two in {section}.readings.")
     for name in names:
-        log.demand(table, name, ~(table[name] <= 0), "A gamma distribution needs some snow: give a trace, such as 0.1.")
+        log.require(
+            table, name, ~(table[name] <= 0), "A gamma distribution needs some snow: give a trace, such as 0.1."
+        )
     years, rows = log.by_year(table, source.year)
     values = table.matrix(names)[rows]
     whole = np.isfinite(values.sum(axis=1))
@@ -140,10 +144,8 @@ def _read_monthly(source: MonthlyHistory, part: str, year_start: int, log: Log, 
     record = reading.record
     if len(record.names) != 1:
         raise log.refusal(f"There are several columns: {', '.join(record.names)}", f"Name one in {section}.column.")
-    declared = re.search("[kmgt]wh", f"{record.names[0]} {reading.units.get(record.names[0], '')}", re.IGNORECASE)
-    if declared and declared[0].lower() != energy_unit.lower():
-        remedy = "Convert it, or set units.energy." if part == "generation" else "Give prices per MWh."
-        raise log.refusal(f'"{record.names[0]}" is labelled {declared[0]}, and {energy_unit} is expected', remedy)
+    remedy = "Convert it, or set units.energy." if part == "generation" else "Give prices per MWh."
+    _check_energy_unit(reading.headings[record.names[0]], energy_unit, remedy, log)
     if part == "price" and len(wrong := np.flatnonzero(record.values[:, 0] <= 0)):
         remedy = f"The model is of logarithms. Leave the month empty, or narrow {section}.years."
         raise log.refusal("A month's mean price is not above zero", remedy, record.dates[wrong[0]])
@@ -157,13 +159,24 @@ def _read_monthly(source: MonthlyHistory, part: str, year_start: int, log: Log, 
     return _Annual(np.arange(years[0], years[-1] + 1), values)
 
 
+def _check_energy_unit(heading: str, expected: str, remedy: str, log: Log) -> None:
+    declared = re.search("[kmgt]wh", heading, re.IGNORECASE)
+    if declared and declared[0].lower() != expected.lower():
+        raise log.refusal(f'"{heading}" is labelled {declared[0]}, and {expected} is expected', remedy)
+
+
 def _fit_sales(source: SalesHistory, energy: _Annual | None, units: MoneyUnits, log: Log) -> Sales:
     columns = [source.year, *source.retail, *(source.irrigation or ())]
     table = read_table(log.locate(source.file), columns, source, section="drivers.history.sales")
     log.heed(table)
     for name in columns[1:]:
         sound = table[name] > 0 if name in source.retail else table[name] >= 0
-        log.demand(table, name, sound, "Give the energy sold and the money received, as positive amounts.")
+        log.require(table, name, sound, "Give the energy sold and the money received, as positive amounts.")
+    for name in columns[2::2]:
+        if (declared := declared_money(table.headings[name])) and declared.multiple != units.multiple:
+            raise log.refusal(f'"{table.headings[name]}" is not in {units.money}', "Convert it, or set units.multiple.")
+    for name in columns[1::2]:
+        _check_energy_unit(table.headings[name], units.energy, "Convert it, or set units.energy.", log)
     years, rows = log.by_year(table, source.year)
     generated = np.full((len(years), 12), np.nan) if energy is None else energy.at(years)
     if source.irrigation and not np.isfinite(generated).all(axis=1).any():

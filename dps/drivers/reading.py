@@ -37,14 +37,14 @@ class Log:
     def by_year(self, table: Table, column: str) -> tuple[Ints, Ints]:
         """The table's years in ascending order, and the rows that hold them."""
         years = table[column]
-        self.demand(table, column, (years == np.round(years)) & (np.abs(years) < 1e9), "Give whole years.")
+        self.require(table, column, (years == np.round(years)) & (np.abs(years) < 1e9), "Give whole years.")
         rows = np.argsort(years, kind="stable")
         if len(repeats := rows[1:][np.diff(years[rows]) == 0]):
             line = f"line {table.lines[repeats[0]]}"
             raise self.refusal(f"The year {years[repeats[0]]:.0f} comes twice", "Keep one row for each year.", line)
         return years[rows].astype(np.int64), rows
 
-    def demand(self, table: Table, column: str, sound: Sequence[bool] | np.ndarray, remedy: str) -> None:
+    def require(self, table: Table, column: str, sound: Sequence[bool] | np.ndarray, remedy: str) -> None:
         """Refuse the first value of a column that is not sound."""
         if len(wrong := np.flatnonzero(np.logical_not(sound))):
             value = table[column][wrong[0]]

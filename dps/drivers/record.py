@@ -38,7 +38,7 @@ class Drivers:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     record_years: int | None = None
-    labels: Mapping[str, str] = field(default_factory=dict)
+    labels: Mapping[str, Any] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.revenue)

@@ -1,116 +1,19 @@
-"""The `drivers` table of a case. The generator's four parts are also what fitting a history returns."""
+"""The tables of a case that say where the years come from: `drivers`, `hedge` and `units`."""
 
-from typing import Annotated, Literal, Self, get_args
+from typing import Annotated, Literal, Self
 
-import numpy as np
 from pydantic import Field, model_validator
 
+from dps.contracts.pricing import Form
+from dps.contracts.terms import Gamma
+from dps.drivers.money import Money
+from dps.drivers.parameters import PARTS, Generation, Month, Positive, Price, Sales, Snow
 from sddp_hmm.common.schema import Schema
 from sddp_hmm.common.tables import RecordOptions, TableOptions
 
 MAX_YEARS = 5_000_000
 MAX_BASIN_YEARS = 500_000
 MAX_OBSERVED = 15
-
-Month = Literal["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
-MONTHS: tuple[Month, ...] = get_args(Month)
-Positive = Annotated[float, Field(gt=0)]
-Spread = Annotated[float, Field(ge=0)]
-PARTS = ("snow", "generation", "price", "sales")
-
-
-class SnowReading(Schema):
-    """A gamma distribution."""
-
-    shape: Positive
-    """The gamma distribution's shape."""
-    scale: Positive
-    """Its scale, in `units.index`."""
-
-
-class Snow(Schema):
-    """Snow readings, independent from year to year."""
-
-    readings: dict[str, SnowReading] = Field(min_length=1, max_length=2)
-    """One or two readings a year, by name."""
-    correlation: float = Field(default=0.0, ge=-1, le=1)
-    """Of the Gaussian copula that joins two readings."""
-
-
-class GenerationMonth(Schema):
-    """One month's generation: min(intercept + slope × snow, cap) + bias + sd × residual."""
-
-    reading: str | None = None
-    """The snow reading that the month depends on, if any."""
-    intercept: float
-    """Generation with no snow."""
-    slope: float = 0.0
-    """Generation per unit of snow."""
-    sd: Spread
-    """The residual's standard deviation below the cap."""
-    bias: float = 0.0
-    """The residual's mean below the cap."""
-    cap: float | None = None
-    """Where more snow adds nothing."""
-    cap_sd: Spread | None = None
-    """The residual's standard deviation at the cap; by default `sd`."""
-    cap_bias: float = 0.0
-    """The residual's mean at the cap."""
-
-    @model_validator(mode="after")
-    def _slope_has_a_reading(self) -> Self:
-        if self.slope and self.reading is None:
-            raise ValueError("There is a slope but no snow reading", "Add `reading`.")
-        return self
-
-
-class Generation(Schema):
-    """Monthly generation, in `units.energy`."""
-
-    months: dict[Month, GenerationMonth] = Field(min_length=12)
-    """A table for each of `jan` to `dec`."""
-    autoregression: list[float] = Field(default=[], max_length=24)
-    """Coefficients of the standardised residual on those of 1, 2, ... months before."""
-    noise: Spread = 1.0
-    """The standard deviation of its innovations."""
-    range: tuple[float, float]
-    """The least and the most generated in a month."""
-
-    @model_validator(mode="after")
-    def _sound(self) -> Self:
-        if self.range[0] > self.range[1]:
-            raise ValueError("The range runs from high to low", "Give the least first.")
-        if np.abs(np.roots([1, *np.negative(self.autoregression)])).max(initial=0) >= 1:
-            raise ValueError("The autoregression would grow without limit", "Give smaller coefficients.")
-        return self
-
-
-class Price(Schema):
-    """Monthly wholesale prices in currency per MWh. The standardised logarithm is a seasonal ARMA(1,0)×(0,1)."""
-
-    log_mean: list[Annotated[float, Field(ge=-25, le=25)]] = Field(min_length=12, max_length=12)
-    """The mean of the price's natural logarithm, January first."""
-    log_sd: list[Annotated[float, Field(ge=0, le=3)]] = Field(min_length=12, max_length=12)
-    """Its standard deviation, January first."""
-    autoregression: float = Field(default=0.0, gt=-1, lt=1)
-    """The coefficient on the month before."""
-    seasonal_average: float = Field(default=0.0, ge=-1, le=1)
-    """The coefficient on the innovation of a year before."""
-    noise: float = Field(default=1.0, ge=0, le=3)
-    """The standard deviation of the innovations."""
-
-
-class Sales(Schema):
-    """Who buys the energy. What is left over, or lacking, trades at the wholesale price."""
-
-    demand: Spread
-    """Retail demand each month, in `units.energy`."""
-    retail_rate: Spread
-    """Currency per MWh."""
-    irrigation_rate: Spread = 0.0
-    """Currency per MWh, at which irrigation districts may buy surplus."""
-    irrigation_share: float = Field(default=0.0, ge=0, le=1)
-    """The share of a month's surplus that they buy when the market is dearer."""
 
 
 class SnowHistory(TableOptions):
@@ -157,7 +60,7 @@ class SalesHistory(TableOptions):
     """The same for irrigation districts, if they buy."""
 
 
-class History(Schema):
+class HistoryFiles(Schema):
     """Files to fit the generator to. Each part is either fitted here or stated."""
 
     snow: SnowHistory | None = None
@@ -172,7 +75,7 @@ class AnnualTable(TableOptions):
     file: str
     """The table."""
     year: str | None = None
-    """The column of years. Without one, rows are taken as consecutive and oldest first."""
+    """The column of years. Without one, rows are taken as consecutive and oldest first, with a warning."""
     revenue: str = "revenue"
     """The column of revenue before fixed costs."""
     index: str | None = None
@@ -238,7 +141,7 @@ class DriversSchema(Schema):
     """Show the policy the price index a year late, as Hamilton et al. did."""
     table: AnnualTable | None = None
     basin: BasinSource | None = None
-    history: History = History()
+    history: HistoryFiles = HistoryFiles()
     snow: Snow | None = None
     generation: Generation | None = None
     price: Price | None = None
@@ -274,19 +177,19 @@ class DriversSchema(Schema):
 class HedgeSchema(Schema):
     """The capped contract for differences on the index."""
 
-    strike: float = Field(default=0.5, gt=0, lt=1)
+    strike_quantile: float = Field(default=0.5, gt=0, lt=1)
     """The quantile of the index below which the utility is paid, and above which it pays."""
-    cap: float = Field(default=0.95, gt=0, le=1)
+    cap_quantile: float = Field(default=0.95, gt=0, le=1)
     """The quantile beyond which it pays no more."""
-    gamma: float = Field(default=0.25, ge=0, le=5)
+    gamma: Gamma = 0.25
     """The market price of risk in the Wang transform."""
-    form: Literal["normal", "t"] = "normal"
+    form: Form = "normal"
     """The transform's form. Student's t also charges for a short record."""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
-        if self.cap < self.strike:
-            raise ValueError("The cap is below the strike", "Both are quantiles of the index; raise the cap.")
+        if self.cap_quantile < self.strike_quantile:
+            raise ValueError("The cap is below the strike", "Raise cap_quantile.")
         return self
 
 
@@ -296,7 +199,7 @@ class MoneyUnits(Schema):
     currency: str = Field(default="USD", min_length=1)
     """A label. Prices and rates are in this currency per MWh."""
     multiple: Positive = 1
-    """All other money is counted in this many of the currency: 1000000 for millions."""
+    """All other money is counted in this many of the currency: 1000000 for millions. A table is not converted."""
     energy: Literal["GWh", "MWh"] = "GWh"
     """Of generation and demand."""
     index: str = "index unit"
@@ -304,8 +207,7 @@ class MoneyUnits(Schema):
 
     @property
     def money(self) -> str:
-        words = {1.0: "", 1e3: "thousand ", 1e6: "million ", 1e9: "billion "}
-        return words.get(self.multiple, f"{self.multiple:,g} ") + self.currency
+        return str(Money(self.currency, self.multiple))
 
     @property
     def money_per_sale(self) -> float:

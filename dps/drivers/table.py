@@ -1,15 +1,20 @@
 """Drivers from a user's table with a row per year."""
 
 import re
+from typing import Any
 
 import numpy as np
 
+from dps.contracts.index import drift_warnings
 from dps.drivers.hedge import net_payout
+from dps.drivers.money import Money, declared_money
 from dps.drivers.reading import Log
 from dps.drivers.record import PRICE, Drivers
 from dps.drivers.schema import AnnualTable, HedgeSchema, MoneyUnits
+from sddp_hmm.common.arrays import Ints
 from sddp_hmm.common.errors import InputError
-from sddp_hmm.common.tables import read_table
+from sddp_hmm.common.tables import Table, read_table, table_columns
+from sddp_hmm.common.tables.header import names_time
 
 _SECTION = "drivers.table"
 _FOUND_BY_NAME = ("year", "index", "payout", "price_index")
@@ -27,11 +32,7 @@ def read_drivers(source: AnnualTable, hedge: HedgeSchema, units: MoneyUnits, log
     )
     log.heed(table)
     named |= {key: key for key in sought if key in table}
-    rows = np.arange(len(table))
-    if "year" in named:
-        years, rows = log.by_year(table, named["year"])
-        if len(gaps := np.flatnonzero(np.diff(years) > 1)):
-            log.warn(f"{path.name} skips years after {years[gaps[0]]}; its rows are taken as consecutive.")
+    years, rows = _years(table, named.get("year"), source, log)
     series = {key: table[name][rows] for key, name in named.items()}
     if "payout" in series:
         payout, terms = series["payout"], {}
@@ -43,9 +44,49 @@ def read_drivers(source: AnnualTable, hedge: HedgeSchema, units: MoneyUnits, log
         raise log.refusal('There is no column "index" or "payout"', remedy)
     signals = {PRICE: series["price_index"]} if "price_index" in series else {}
     signals |= {signal: table[name][rows] for signal, name in _signal_names(source, log).items()}
-    context = {("Index", units.index): series["index"]} if "index" in series else {}
+    revenue, labels = table[source.revenue][rows], _money_labels(table.headings[source.revenue], units, log)
+    if "index" not in units.model_fields_set and named.get("index") in table.units:
+        labels["index"] = table.units[named["index"]]
+    context = {("Index", labels.get("index", units.index)): series["index"]} if "index" in series else {}
+    log.warnings += drift_warnings(years, series.get("index", payout), revenue)
     origin = f"The {len(table):,} years come from {path.name}."
-    return Drivers(table[source.revenue][rows], payout, signals, context, terms, origin)
+    return Drivers(revenue, payout, signals, context, terms, origin, labels=labels)
+
+
+def _years(table: Table, column: str | None, source: AnnualTable, log: Log) -> tuple[Ints, Ints]:
+    """The years in ascending order, and the rows that hold them. Months must not pass for years."""
+    path = log.files[-1]
+    if column is not None:
+        years, rows = log.by_year(table, column)
+        if len(gaps := np.flatnonzero(np.diff(years) > 1)):
+            log.warn(f"{path.name} skips years after {years[gaps[0]]}; its rows are taken as consecutive.")
+        return years, rows
+    if dated := [name for name in table_columns(path, source, section=_SECTION) if names_time(name)]:
+        remedy = (
+            f"If it holds years, name it in {_SECTION}.year. Months or days must be gathered into years first: "
+            "`python -m dps contracts` writes such a table as years.csv."
+        )
+        raise log.refusal(f'The rows are dated by "{dated[0]}", and there is no column "year"', remedy)
+    log.warn(
+        f'{path.name} has no column "year", so its {len(table):,} rows are taken as consecutive years, oldest first. '
+        f"Add one, or name it in {_SECTION}.year."
+    )
+    return np.arange(len(table)), np.arange(len(table))
+
+
+def _money_labels(heading: str, units: MoneyUnits, log: Log) -> dict[str, Any]:
+    """The keys of `units` that the revenue's heading settles. Nothing is converted, so the case must agree."""
+    declared = declared_money(heading)
+    if declared is None:
+        return {}
+    labels = {key: value for key, value in declared._asdict().items() if value and key not in units.model_fields_set}
+    units = units.model_copy(update=labels)
+    named = declared_money(units.currency)  # it is any label, such as "euros"
+    if declared.contradicts(Money(named.currency if named else "", units.multiple)):
+        cause = f'{log.files[-1].name} has the heading "{heading}", but money is counted in {units.money}'
+        remedy = "Nothing is converted: change units.currency and units.multiple to suit, and the money in [finance]."
+        raise InputError(log.case.problem("units", cause, remedy))
+    return labels
 
 
 def _signal_names(source: AnnualTable, log: Log) -> dict[str, str]:

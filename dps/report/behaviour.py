@@ -40,10 +40,13 @@ def state_action_charts(findings: Findings) -> list[Chart]:
             continue
         first, second = sorted(seen, key=lambda name: -strength[name])[:2]
         for across, colour in ((first, second), (second, first)):
+            if not np.ptp(seen[across]):
+                continue
             x, scale = (quantity_axis(name, study.case.units) for name in (across, colour))
             title, y = f"The {decision} against {x.title.lower()}", decision_axis(decision, study.case.units)
             chart = Chart(title, x, y, f"{action.size:,} simulated years.", 340, wide=False)
-            charts.append(chart.points(seen[across].ravel(), action.ravel(), "", seen[colour].ravel(), 5, scale))
+            shade = {"colour": seen[colour].ravel(), "scale": scale} if np.ptp(seen[colour]) else {}
+            charts.append(chart.points(seen[across].ravel(), action.ravel(), size=5, **shade))
     return charts
 
 

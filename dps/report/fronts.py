@@ -50,7 +50,9 @@ def risk_and_return(findings: Findings) -> Chart:
         chart.line(best[:, 1], best[:, 0], f"best {front.kind}", COLOURS[front.kind], width=3)
     star = {"symbol": "star", "opacity": 1, "line": {"color": BLACK, "width": 1}}
     _plot(chart, findings.main.scores, np.array([findings.main.chosen]), "chosen", ORANGE, 18, marker=star)
-    return chart.rule(y=findings.mean_net_revenue, label="mean net revenue")
+    chart.rule(y=findings.mean_net_revenue, label="mean net revenue")
+    chart.layout["shapes"][-1]["label"] |= {"textposition": "start", "yanchor": "top"}  # the line is the chart's top
+    return chart
 
 
 def other_objectives(findings: Findings) -> list[Chart]:

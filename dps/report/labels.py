@@ -32,5 +32,5 @@ def quantity_axis(name: str, units: MoneyUnits) -> Axis:
 
 
 def decision_axis(decision: str, units: MoneyUnits) -> Axis:
-    hedge = Axis("Slope", f"{units.money}/{units.index}")
+    hedge = Axis("Slope", f"{units.money} per {units.index}")
     return hedge if decision == "hedge" else Axis("Withdrawal", units.money)

@@ -59,6 +59,9 @@ def _assumptions(findings: Findings) -> Iterator[str]:
         f"Scores are from {len(sample):,} realisations of {sample.horizon} years, drawn afresh from "
         f"{'years that no search sees' if study.split else 'the same years that a search sees'}."
     )
+    if study.block and study.block < sample.horizon:
+        runs = "single years" if study.block == 1 else f"runs of {study.block} consecutive years"
+        yield f"Each is pieced together from {runs}, drawn at random. sample.block sets that length."
     yield (
         f"J_cash is the mean annualised cash flow, J_debt the {stated_percent(books.debt_quantile)} quantile of peak "
         "debt, J_hedge the chance of signing any contract, and J_fund the mean peak of the fund."

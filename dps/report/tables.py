@@ -87,6 +87,7 @@ def summary(findings: Findings) -> dict[str, Any]:
         "objectives": study.case.search.objectives,
         "realisations": len(findings.sample),
         "horizon": findings.sample.horizon,
+        "block": study.block,
         "fixed_costs": study.books.fixed_costs,
         "mean_net_revenue": findings.mean_net_revenue,
         "debt_rise_limit": study.books.debt_rise_limit,

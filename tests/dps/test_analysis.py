@@ -5,8 +5,7 @@ from hypothesis import strategies as st
 from scipy.stats import entropy
 from scipy.stats.contingency import crosstab, expected_freq
 
-from dps.analysis import brush, topsis
-from dps.analysis.choice import nearest_to_limits, subproblem_fronts
+from dps.analysis.choice import brush, nearest_to_limits, subproblem_fronts, topsis
 from dps.analysis.sensitivity import discretise, explained, sensitivity
 from dps.simulator.reference import ReferenceSimulator
 from tests.dps.cases import BOOKS, published_sample, published_set

@@ -21,6 +21,7 @@ from dps.contracts.index import memory
 from dps.drivers.reading import Log
 from dps.drivers.record import Drivers
 from dps.drivers.sample import draw
+from dps.policies import Policies
 from sddp_hmm import InputError, Policy
 from sddp_hmm.common.casefile import open_case
 from sddp_hmm.common.cli import make_app, run_app
@@ -174,7 +175,8 @@ LONG = (*TINY, "drivers.basin.records=64", "drivers.basin.years=16", "drivers.ye
 
 
 def test_premiums_by_regime_leave_no_free_money_and_a_single_premium_does(case):
-    fair, single = (Study.load(case, [*LONG, f"drivers.basin.premium={key}"]).drivers for key in ("regime", "single"))
+    studies = [Study.load(case, [*LONG, f"drivers.basin.premium={key}"]) for key in ("regime", "single")]
+    fair, single = (study.drivers for study in studies)
     index, dry, terms = fair.context["Index", "m3/s"], fair.signals["belief_dry"] > 0.5, fair.terms["contract"]
     received, owed = np.maximum(terms["strike"] - index, 0), np.clip(index, terms["strike"], terms["cap"])
     owed -= terms["strike"]
@@ -185,7 +187,11 @@ def test_premiums_by_regime_leave_no_free_money_and_a_single_premium_does(case):
         assert fair.payout[years].mean() < 0
     assert terms["premium_by_regime"]["dry"] > single.terms["contract"]["premium"] > terms["premium_by_regime"]["wet"]
     assert single.payout[dry].mean() > 0
-    assert any('"belief_dry" is high' in warning and '"regime"' in warning for warning in single.warnings)
+    assert any('"belief_dry" is high' in warning and '"regime"' in warning for warning in studies[1].warnings)
+    policy = studies[0].adopt(Policies(studies[0].family, studies[0].family.limits), 0)
+    assert policy.payout(2, index[dry][0], "dry") == pytest.approx(2 * fair.payout[dry][0])
+    with pytest.raises(InputError, match="Give regime="):
+        policy.payout(2, index[0])
 
 
 def test_stochastic_prices_keep_their_mean_and_are_forecast_from_the_year_before(case):

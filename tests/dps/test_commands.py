@@ -86,6 +86,15 @@ def test_other_formulations_run(case, tmp_path, keys):
     assert np.isfinite(pd.read_csv(tmp_path / "pareto.csv").to_numpy(float)).all()
 
 
+def test_cash_beyond_the_revenue_is_pointed_out_unless_the_fund_opened_with_it(case, tmp_path):
+    (tmp_path / "p.csv").write_text("max_fund,slope\n0,0\n150,0\n")
+    for key, warned in ("finance.fund_rate=0.05", True), ("finance.opening_fund=100", False):
+        keys = ["--set", key, "--set", "finance.debt_rise_limit=99"]
+        assert dps("evaluate", case, "--policies", tmp_path / "p.csv", "--out", tmp_path, *keys) == 0
+        assert any("fund_rate above" in text for text in summary(tmp_path)["warnings"]) == warned
+        assert len(summary(tmp_path)["warnings"]) == warned
+
+
 def test_a_ruined_utility_with_constant_drivers_is_told_so(tmp_path, capsys):
     write_case(tmp_path, years(10).assign(revenue=90.0, index=1.0, price_index=40.0))
     assert dps("search", tmp_path, "--out", tmp_path / "out") == 0

@@ -8,7 +8,7 @@ from scipy import stats
 
 from dps import Study
 from dps.drivers import fit, generator
-from dps.drivers.schema import MONTHS, PARTS
+from dps.drivers.parameters import MONTHS, PARTS
 from sddp_hmm.common.errors import InputError
 from tests.dps.cases import published_sample, published_set
 
@@ -119,7 +119,7 @@ def test_a_long_synthetic_history_gives_back_its_parameters(model):
     assert generation.autoregression == pytest.approx(model.generation.autoregression, abs=0.04)
     assert [generation.months[name].reading for name in ("oct", "jan", "jun")] == [None, "feb", "apr"]
     assert generation.months["jun"].cap == pytest.approx(232.8, rel=0.02)
-    prices = generator.sample_prices(model, 40, RandomState(6))
+    prices = generator.sample_prices(model.price, model.months, 40, RandomState(6))
     prices[3, 4] = np.nan
     price = fit.fit_price(prices, model.months)
     assert (price.autoregression, price.seasonal_average) == pytest.approx((0.866, -0.374), abs=0.1)
@@ -133,7 +133,7 @@ def history(tmp_path, model):
     dates = pd.period_range("1990-10", periods=360, freq="M").astype(str)
     energy, prices = (
         generator.sample_generation(model, snow, RandomState(2)),
-        generator.sample_prices(model, 30, RandomState(3)),
+        generator.sample_prices(model.price, model.months, 30, RandomState(3)),
     )
     pd.DataFrame({"year": np.arange(1991, 2021), **snow}).to_csv(tmp_path / "snow.csv", index=False)
     pd.DataFrame({"date": dates, "energy": energy.ravel()}).to_csv(tmp_path / "generation.csv", index=False)
@@ -177,6 +177,19 @@ def test_a_faulty_history_is_refused(history, name, change, message):
         Study.load("sfpuc", [*SMALL, *history_keys(history)])
 
 
+def test_a_column_named_without_its_unit_still_has_that_unit_checked(history):
+    rewrite(history / "price.csv", lambda t: t.rename(columns={"price": "Price (c/kWh)"}))
+    with pytest.raises(InputError, match="labelled kWh"):
+        Study.load("sfpuc", [*SMALL, *history_keys(history), "drivers.history.price.column=Price"])
+
+
+@pytest.mark.parametrize(("units", "message"), [(("MWh", "$M"), "labelled MWh"), (("GWh", "USD"), "not in million")])
+def test_sales_in_other_units_are_refused(history, units, message):
+    (history / "sales.csv").write_text("year,retail_energy ({}),retail_revenue ({})\n2020,998,104\n".format(*units))
+    with pytest.raises(InputError, match=message):
+        Study.load("sfpuc", [*SMALL, "drivers.sales=", f"drivers.history.sales.file={history / 'sales.csv'}"])
+
+
 def test_the_unit_of_money_only_rescales():
     millions, whole = (Study.load("sfpuc", [*SMALL, f"units.multiple={size}"]).drivers for size in (1e6, 1))
     assert whole.revenue == pytest.approx(1e6 * millions.revenue) and whole.payout == pytest.approx(millions.payout)
@@ -189,6 +202,6 @@ def test_a_utility_whose_sales_and_purchases_cancel_still_has_a_price_index():
 
 def test_the_water_year_may_open_in_any_month(model):
     calendar = generator.Generator(model.snow, model.generation, model.price, model.sales, 1)
-    logs = np.log(generator.sample_prices(calendar, 5000, RandomState(1)))
+    logs = np.log(generator.sample_prices(calendar.price, calendar.months, 5000, RandomState(1)))
     assert [MONTHS[month] for month in model.months[:4]] == ["oct", "nov", "dec", "jan"]
     assert logs.mean(axis=0) == pytest.approx(model.price.log_mean, abs=0.02)

@@ -8,17 +8,9 @@ from pymoo.algorithms.moo.nsga2 import NSGA2 as Theirs
 from pymoo.optimize import minimize
 from pymoo.problems import get_problem
 
-from dps.moea import (
-    NSGA2,
-    Front,
-    additive_epsilon,
-    generational_distance,
-    hypervolume,
-    merge,
-    minimise,
-    nondominated,
-    nsga2,
-)
+from dps.moea import NSGA2, Front, hypervolume, minimise, nondominated, nsga2
+from dps.moea.archive import merge
+from dps.moea.indicators import additive_epsilon, generational_distance
 from dps.moea.survival import crowding, fittest
 from tests.dps.cases import two_wells
 

@@ -7,8 +7,8 @@ import pytest
 from numpy.random import RandomState
 
 from dps import HedgingPolicy, Study
-from dps.drivers.generator import Generator, sample_prices
-from dps.drivers.schema import PARTS
+from dps.drivers.generator import sample_prices
+from dps.drivers.parameters import months_from
 from dps.simulator.reference import ReferenceSimulator
 from sddp_hmm.common.errors import InputError
 
@@ -37,10 +37,16 @@ def test_deciding_year_by_year_follows_the_simulator(study, tmp_path, seed):
 
 def test_the_price_index_is_the_generators(study):
     policy = HedgingPolicy(study.family, study.family.limits[1], study.books, terms=study.drivers.terms)
-    prices = sample_prices(Generator(*(getattr(study.case.drivers, part) for part in PARTS), 10), 1000, RandomState(3))
+    prices = sample_prices(study.case.drivers.price, months_from(10), 1000, RandomState(3))
     assert [policy.price_index(year) for year in prices[:5]] == pytest.approx(study.drivers.signals["price"][:5])
     with pytest.raises(InputError, match="twelve"):
         policy.price_index([40] * 11)
+
+
+def test_the_payout_is_the_simulators(study):
+    policy = HedgingPolicy(study.family, study.family.limits[1], study.books, terms=study.drivers.terms)
+    snow = study.drivers.context["Snow index", "inch"]
+    assert [policy.payout(1.5, index) for index in snow] == pytest.approx(1.5 * study.drivers.payout)
 
 
 def test_format_1_still_opens():

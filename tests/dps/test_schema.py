@@ -32,7 +32,14 @@ def test_the_page_lists_every_key_with_its_default():
             table = f"{heading[1]}."
         elif row := re.match(r"\| `([\w.]+)` \| (.*?) ?\|", line):
             listed[table + row[1]] = row[2]
-    assert listed == {key: default for key, _, default in own_keys(json_schema("dps"))}
+    elsewhere = ("record.", "contracts.")  # reference/contracts.md
+    assert listed == {key: default for key, _, default in own_keys(json_schema("dps")) if not key.startswith(elsewhere)}
+
+
+def test_the_schema_serves_a_case_of_contracts_alone():
+    schema = published_schema("dps")
+    assert {"record.gauges", "contracts.collar.low"} <= {key for key, _, _ in own_keys(schema)}
+    assert "required" not in schema and {"required": ["record"]} in schema["anyOf"]
 
 
 def test_the_manuals_table_case_loads(tmp_path):

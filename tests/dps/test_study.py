@@ -2,11 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dps import Study, read_policies, search
+from dps import Study, search
 from dps.campaign import Search
 from dps.drivers.sample import draw
 from dps.policies import Policies
-from dps.policyfile import policy_columns, scale_columns
+from dps.policyfile import policy_columns, read_policies, scale_columns
 from sddp_hmm.common.errors import InputError
 from sddp_hmm.common.workers import Workers
 from tests.dps.cases import SCALES, write_case, years
@@ -60,7 +60,7 @@ def test_a_policy_learns_to_use_an_observed_input(tmp_path):
     keys = ['drivers.table.observed=["Dry spell?"]', 'search.objectives=["J_cash"]', "scales.slope=1"]
     study = Study.load(write_case(tmp_path, table), [*keys, "search.evaluations=3000", "search.epsilons.J_cash=0.001"])
     best = search(study, threads=1)
-    assert "c1_dry_spell" in best.family.columns and any("foretells" in warning for warning in study.warnings)
+    assert "c1_dry_spell" in best.family.columns and any('"dry_spell" is high' in warning for warning in study.warnings)
     assert study.evaluate(best, threads=1)[0, 0] == pytest.approx(24 + 0.8 / 2, abs=0.05)
 
 
@@ -78,10 +78,15 @@ def test_several_seeds_do_at_least_as_well_as_the_first(study):
     ("change", "warning"),
     [
         (lambda t: t[:60], "only 60 years"),
+        (lambda t: t[:60], "recognise single years by price"),
         (lambda t: t.assign(index=-t["index"]), "hedges little"),
         (lambda t: t.assign(payout=np.maximum(25 - t["index"], 0)), "pays more than it costs"),
         (lambda t: t.assign(revenue=t.revenue - 20), "Fixed costs exceed"),
         (lambda t: t.drop(index=7), "skips years after 7"),
+        (lambda t: t.drop(columns="year"), "2,000 rows are taken as consecutive years"),
+        (lambda t: t.assign(revenue=t.revenue * 1.0005**t.year), "Revenue rises over the years"),
+        (lambda t: t.assign(revenue=t.revenue * 1e6), "Fixed costs are under 1%"),
+        (lambda t: t.iloc[np.arange(2000) // 4].assign(year=t.year.to_numpy()), "last year's revenue is low"),
     ],
 )
 def test_doubtful_drivers_draw_a_warning(tmp_path, change, warning):
@@ -91,7 +96,9 @@ def test_doubtful_drivers_draw_a_warning(tmp_path, change, warning):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda t: t[:9], "needs 10 consecutive years"),
+        (lambda t: t[:9], "only 9 years"),
+        (lambda t: t.rename(columns={"year": "Month"}), 'dated by "Month"'),
+        (lambda t: t.assign(price_index=t.price_index * 1e18), "impossibly large"),
         (lambda t: t.drop(columns="index"), 'no column "index" or "payout"'),
         (lambda t: t.assign(revenue=t.revenue.where(t.index != 3)), "line 5"),
         (lambda t: t.assign(revenue=t.revenue * 1e17), "impossibly large"),
@@ -117,12 +124,66 @@ def test_a_faulty_table_is_refused(tmp_path, change, message):
         ("drivers.generation.months.may.reading=may", "No such reading"),
         ("drivers.price=", "lacks price"),
         ("drivers.history.price.file=prices.csv", "Both stated and given a history"),
-        ("hedge.cap=0.3", "below the strike"),
+        ("hedge.cap_quantile=0.3", "below the strike"),
     ],
 )
 def test_a_faulty_or_oversized_case_is_refused(key, message):
     with pytest.raises(InputError, match=message):
         Study.load("sfpuc", ["drivers.years=1000", key])
+
+
+@pytest.mark.parametrize(
+    ("keys", "warning"),
+    [
+        (["drivers.seed=2"], "no use for seed"),
+        (["drivers.table.payout=index", "hedge.gamma=0.4"], "[hedge] changes nothing"),
+        (["contracts.gamma=0.4"], "hedge.gamma (0.25), not contracts.gamma"),
+        (["units.multiple=1e6"], "converts nothing"),
+    ],
+)
+def test_a_key_that_does_not_do_what_it_seems_to_draws_a_warning(tmp_path, keys, warning):
+    assert [text for text in Study.load(write_case(tmp_path, money=1e6), keys).warnings if warning in text]
+
+
+def test_headings_name_the_units_and_the_case_may_not_contradict_them(tmp_path):
+    write_case(tmp_path, years().rename(columns={"revenue": "Revenue (kEUR)", "index": "Index (hm3)"}))
+    units = Study.load(tmp_path).case.units
+    assert (units.money, units.index) == ("thousand EUR", "hm3")
+    assert Study.load(tmp_path, ["units.currency=euros"]).case.units.money == "thousand euros"
+    for key in "units.multiple=1e6", "units.currency=USD":
+        with pytest.raises(InputError, match="Nothing is converted"):
+            Study.load(tmp_path, [key])
+
+
+def test_a_short_table_is_resampled_so_that_no_policy_learns_it_by_heart(tmp_path):
+    write_case(tmp_path, years(30).drop(columns="price_index"))
+    study = Study.load(tmp_path, ["search.evaluations=2000", "sample.realisations=1000"])
+    rows = study.sample().rows[:, :-1]
+    assert len(np.unique(rows, axis=0)) == 1000 and np.bincount(rows.ravel()) == pytest.approx(1e4 / 30, rel=0.2)
+    assert study.evaluate(search(study, threads=1), threads=1)[:, 0].max() < study.drivers.revenue.mean() - 96 + 0.3
+    assert Study.load(write_case(tmp_path, years(30).sort_values("index").assign(year=range(30)))).block > 1
+
+
+def test_choosing_passes_over_policies_whose_debt_keeps_rising(study):
+    scores = np.array([[10.0, 1, 0, 1, 0.5], [9, 5, 1, 5, 0], [8, 4, 1, 6, 0]])
+    assert study.choose(scores) == 1
+    assert study.choose(scores, limits={"J_debt": 4}) == study.choose(scores, weights={"J_debt": 9}) == 2
+    for arguments, message in [
+        ((scores[:1],), "debt constraint"),
+        ((scores, {"J_debt": 2}), "Row 2 comes nearest"),
+        ((scores, {}, {"J_dept": 2}), "Did you mean"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            study.choose(*arguments)
+
+
+def test_a_file_of_policies_that_lost_its_scales_or_its_order_draws_warnings(study, tmp_path):
+    table = pd.DataFrame({**policy_columns(some_policies(study)), **scale_columns(study.scales)})
+    table.assign(row="mine").to_csv(tmp_path / "p.csv", index=False)
+    assert study.read_policies(tmp_path / "p.csv").warnings == ()
+    table.drop(columns="scale_fund", index=1).to_csv(tmp_path / "p.csv", index=False)
+    scales, order = study.read_policies(tmp_path / "p.csv").warnings
+    assert "lacks scale_fund," in scales and "sorted or cut" in order
 
 
 def test_interest_that_would_overflow_is_refused():

@@ -92,11 +92,13 @@ def test_daily_flows_meet_monthly_revenues_from_another_file(tmp_path):
 
 
 def test_yearly_rows_in_any_order_with_a_stated_coverage(tmp_path):
-    (tmp_path / "record.csv").write_text("Year,Flow,Revenue\n2005,40,4.2\n2001,10,1.1\n2002,30,2.9\n2004,20,2.0\n")
+    (tmp_path / "record.csv").write_text(
+        "Year,Flow,Revenue (M€)\n2005,40,4.2\n2001,10,1.1\n2002,30,2.9\n2004,20,2.0\n", "utf-8"
+    )
     coverage = "contracts.binaries.coverage=[[0.9, 0.5], [0.5, 1.5]]"
     summary = run(write_case(tmp_path, step="year", unit="hm3"), tmp_path / "out", coverage)
     years = pd.read_csv(tmp_path / "out/years.csv")
-    assert years["year"].tolist() == [2001, 2002, 2004, 2005]
+    assert years["year"].tolist() == [2001, 2002, 2004, 2005] and summary["currency"] == "million EUR"
     assert years["payout_binaries"].tolist() == pytest.approx([1.5, 0, 0.5, 0])
     assert any("left out: 2003" in warning for warning in summary["warnings"])
 
@@ -107,6 +109,9 @@ def test_yearly_rows_in_any_order_with_a_stated_coverage(tmp_path):
         ("year,flow,revenue\n2001,1,1\n2001,2,2\n2002,3,3\n", {"step": "year"}, "line 3"),
         ("date,flow (cfs),revenue\n2001-01,1,1\n2001-02,2,2\n", {}, "record.unit"),
         ("date,flow,income\n2001-01,1,1\n2001-02,2,2\n", {}, "revenue"),
+        ("year,flow,revenue\n2001,1,1\n2002,2,2\n", {}, 'record.step = "year"'),
+        ("date,flow,revenue (kEUR)\n2001-01,1,1\n2001-02,2,2\n", {"currency": "EUR"}, "Revenue is both"),
+        ("date,flow,a (EUR),b (CHF)\n2001-01,1,1,1\n2001-02,2,2,2\n", {"revenue": ["a", "b"]}, "Revenue is both"),
         ("", {"revenue": "flow"}, "named twice"),
         ("", {"unit": "furlong"}, "record.unit"),
         ("", {"gauge": "flow"}, 'Did you mean "gauges"'),
