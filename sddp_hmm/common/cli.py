@@ -63,7 +63,7 @@ def add_version(app: typer.Typer) -> None:
 
     def show(wanted: bool) -> None:
         if wanted:
-            from sddp_hmm.common.runs import installed_version
+            from sddp_hmm.common.provenance import installed_version
 
             say(f"sddp-hmm {installed_version('sddp-hmm')}")
             raise typer.Exit

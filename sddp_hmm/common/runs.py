@@ -1,14 +1,10 @@
-"""The folder of one run: its results, which appear together or not at all, and its checkpoint."""
+"""One run of a command: stopping it, its checkpoint, and the summary of its results."""
 
-import errno
 import hashlib
 import json
 import os
-import platform
 import re
-import shutil
 import sys
-import tempfile
 import time
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
@@ -17,21 +13,20 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from sddp_hmm.common.errors import InputError, Problem
+from sddp_hmm.common.folder import OutputFolder
+from sddp_hmm.common.provenance import file_hash, installed_version, versions
 from sddp_hmm.common.ranks import is_lead, on_lead
-from sddp_hmm.common.results import plain, write_csv, write_json
+from sddp_hmm.common.results import plain
 from sddp_hmm.common.stopping import StopFlag
 
 if TYPE_CHECKING:  # it needs numpy, and command modules import this one before they parse their flags
     from sddp_hmm.common.archive import Archive
 
-__all__ = ["Every", "Run", "default_folder", "installed_version"]
+__all__ = ["Run", "default_folder"]
 
 SUMMARY_FORMAT = 1
 CHECKPOINT_FORMAT = 1
 CHECKPOINT_SECONDS = 10.0
-_READY = "unpublished"  # complete results on their way into the folder
-_ABANDONED_SECONDS = 3600.0
-_LIBRARIES = ("numpy", "scipy", "pandas", "numba", "highspy", "pyomo", "hmmlearn", "moocore", "mpi4py")
 
 State = tuple[Mapping[str, Any], Mapping[str, Any]]
 
@@ -90,11 +85,12 @@ class Run:
         self.interrupted = False  # a loop was cut short
         self._inputs = list(dict.fromkeys(map(Path, inputs)))
         self._settings, self._settings_file = plain(settings or {}), settings_file
+        self._output = OutputFolder(self.folder, self._inputs)
         self._checkpoint = self.folder / f"checkpoint-{re.sub(r'[^a-z0-9]+', '-', command.lower())}.npz"
         self._timer = Every(float(os.environ.get("SDDP_HMM_CHECKPOINT_SECONDS", CHECKPOINT_SECONDS)))
         self._state: Callable[[], State] | None = None
         self._flag = StopFlag(_announce_stop)
-        self._created = self._published = self._kept = False
+        self._published = self._kept = False
 
     def __enter__(self) -> Self:
         self._started = time.perf_counter()
@@ -106,9 +102,7 @@ class Run:
         self._flag.__exit__()
         if is_lead() and self._published and not (self.interrupted or self._kept):
             self._checkpoint.unlink(missing_ok=True)
-        if self._created:
-            with suppress(OSError):
-                self.folder.rmdir()  # succeeds only if nothing was written
+        self._output.remove_if_unused()
         stopped = kind is None and self._flag.poll()
         if (stopped or kind is KeyboardInterrupt) and self._checkpoint.exists():
             raise KeyboardInterrupt("Repeat the command with --resume to carry on.")
@@ -161,82 +155,13 @@ class Run:
     def publish(self, summary: Mapping[str, Any], files: Mapping[str, Any]) -> None:
         """Write summary.json and `files`, each a table for `write_csv` or a function that writes to a given path."""
         self._flag.armed = True
-        on_lead(lambda: self._publish(summary, files))
+        on_lead(lambda: self._output.publish(files, lambda: self._summary(summary, files)))
         self._published = True
 
     def _prepare(self) -> dict[str, str]:
-        hashes = {path.as_posix(): _sha256(path) for path in self._inputs}
-        try:
-            self._created = not self.folder.exists()
-            self.folder.mkdir(parents=True, exist_ok=True)
-            with tempfile.TemporaryFile(dir=self.folder) as probe:
-                probe.write(bytes(4096))
-            self._sweep()
-        except OSError as error:
-            reasons = {errno.EEXIST: "a file has that name", errno.ENOTEMPTY: f"its folder {_READY} is in the way"}
-            reason = reasons.get(error.errno or 0, error.strerror)
-            cause = f"Cannot write to the output folder ({reason})"
-            raise InputError(Problem(cause, "Choose another with --out.", self.folder)) from None
+        hashes = {path.as_posix(): file_hash(path) for path in self._inputs}
+        self._output.prepare()
         return hashes
-
-    def _sweep(self) -> None:
-        """Clear up after a killed run: drop its drafts, and finish moving in the results that it completed."""
-        for draft in self.folder.glob(".*.partial"):
-            with suppress(OSError):  # recent drafts may belong to a live run
-                if time.time() - draft.stat().st_mtime > _ABANDONED_SECONDS:
-                    shutil.rmtree(draft) if draft.is_dir() else draft.unlink()
-        if (self.folder / _READY / "summary.json").exists():
-            self._move_in()
-        with suppress(FileNotFoundError):
-            (self.folder / _READY).rmdir()
-
-    def _publish(self, summary: Mapping[str, Any], files: Mapping[str, Any]) -> None:
-        overwritten = {path.resolve() for path in self._inputs} & {(self.folder / name).resolve() for name in files}
-        if overwritten:
-            cause = "A result would overwrite this input"
-            raise InputError(*(Problem(cause, "Choose another folder with --out.", path) for path in overwritten))
-        staging = self.folder / f".results.{os.urandom(4).hex()}.partial"
-        try:
-            staging.mkdir()
-            for name, content in files.items():
-                content(staging / name) if callable(content) else write_csv(staging / name, content)
-            write_json(staging / "summary.json", self._summary(summary, files))
-            staging.rename(self.folder / _READY)
-        except OSError as error:
-            reason = error.strerror or error
-            raise OSError(f"Cannot write the results to {self.folder} ({reason}). Earlier ones are intact.") from error
-        finally:
-            shutil.rmtree(staging, ignore_errors=True)
-        self._move_in()
-
-    def _move_in(self) -> None:
-        ready = self.folder / _READY
-        names = sorted((path.name for path in ready.iterdir()), key=lambda name: name == "summary.json")
-        for name in names:
-            try:  # Windows cannot replace a file that a spreadsheet holds open
-                with suppress(FileNotFoundError):
-                    (self.folder / name).open("r+b").close()
-            except OSError as error:
-                remedy = f"Close or remove it. The newest results are kept in {ready}."
-                raise InputError(
-                    Problem(f"Cannot be replaced ({error.strerror})", remedy, self.folder / name)
-                ) from None
-        for stale in self._stale_results():
-            with suppress(OSError):
-                (self.folder / stale).unlink()
-        for name in names:
-            (ready / name).replace(self.folder / name)
-        ready.rmdir()
-
-    def _stale_results(self) -> set[str]:
-        """What the same command wrote here before but not now, which would pass for part of this run."""
-        try:
-            old, new = (json.loads((self.folder / place / "summary.json").read_bytes()) for place in ("", _READY))
-            names = set(old["files"]) - set(new["files"]) if old["command"] == new["command"] else set()
-        except (OSError, ValueError, LookupError, TypeError):
-            return set()
-        read = {path.resolve() for path in self._inputs}
-        return {path.name for path in self.folder.iterdir() if path.name in names and path.resolve() not in read}
 
     def _summary(self, summary: Mapping[str, Any], files: Iterable[str]) -> dict[str, Any]:
         return {
@@ -249,7 +174,7 @@ class Run:
             "seed": self.seed,
             "files": sorted(files),
             "inputs": self._hashes,
-            "versions": _versions(),
+            "versions": versions(),
         }
 
     def _fingerprint(self) -> dict[str, str]:
@@ -286,28 +211,6 @@ def _dotted(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     for key, value in settings.items():
         flat |= _dotted(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {prefix + key: value}
     return flat
-
-
-def _sha256(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except OSError as error:
-        raise InputError(Problem(f"Cannot read the file ({error.strerror})", "Check the path.", path)) from None
-
-
-def installed_version(name: str) -> str:
-    from importlib import metadata
-
-    try:
-        return metadata.version(name)
-    except metadata.PackageNotFoundError:
-        return "not installed"
-
-
-def _versions() -> dict[str, str]:
-    used = {name: installed_version(name) for name in _LIBRARIES if name in sys.modules}
-    return {"sddp-hmm": installed_version("sddp-hmm"), "python": platform.python_version(), **used}
 
 
 def _announce_stop() -> None:
