@@ -14,7 +14,7 @@ from pydantic import (
     field_validator,
     model_validator,
 )
-from pydantic_core import ErrorDetails
+from pydantic_core import ErrorDetails, PydanticCustomError
 
 from sddp_hmm.common.errors import suggest
 from sddp_hmm.common.units import Units, parse_unit
@@ -64,9 +64,14 @@ class Schema(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _mark_unknown_keys(cls, data: Any) -> Any:
-        if not isinstance(data, dict):
+        fields = {field.alias or name: field for name, field in cls.model_fields.items()}
+        if isinstance(data, cls):
             return data
-        valid = tuple(field.alias or name for name, field in cls.model_fields.items())
+        if not isinstance(data, dict):  # pydantic's own error would not name the keys
+            keys = [name for name, field in fields.items() if field.is_required()] or list(fields)[:3]
+            example = ", ".join(f"{key} = ..." for key in keys)
+            raise PydanticCustomError("model_type", "Expected a table", {"example": example})
+        valid = tuple(fields)
         return {key: value if key in valid else _Unknown(valid) for key, value in data.items()}
 
     @field_validator("*", mode="before")
@@ -166,6 +171,8 @@ def _expected(detail: ErrorDetails) -> str:
     """What a value of the wrong sort should have been; empty for other errors."""
     if detail["type"] in ("literal_error", "enum"):
         return detail["ctx"]["expected"].replace("'", '"')
+    if "example" in detail.get("ctx", {}):
+        return f"a table of keys, as in {{ {detail['ctx']['example']} }}"
     sort, _, rest = detail["type"].partition("_")
     return _EXPECTED.get(sort, "") if rest.endswith(("type", "parsing", "from_float", "number")) else ""
 

@@ -109,6 +109,7 @@ _WORDS = {"thousand": 1e3, "million": 1e6, "billion": 1e9}
 _MULTIPLE = re.compile(r"(?:(thousand|million|billion)s?|(?:10\^|10\*\*|1e)(\d{1,2})|(10{2,12}))\s*(?=[a-z])", re.I)
 _QUANTITY = re.compile(r"([-+]?(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re.S)
 _PER = re.compile(r"/|\bper\b", re.I)
+_MONEY_FIRST = re.compile(r"^(R?[$€£₹]|[A-Z]{3}) ?(-?[\d.]+)(?=\s*(?:/|per\b))")
 _SYMBOLS = {"USD": "$", "CAD": "$", "AUD": "$", "NZD": "$", "EUR": "€", "GBP": "£", "BRL": "R$", "INR": "₹"}
 
 
@@ -166,11 +167,11 @@ def step_volumes(periods: int) -> Floats:
     return HM3_PER_M3S_DAY * step_days(periods)
 
 
-def split_quantity(text: str) -> tuple[float, str]:
+def split_quantity(text: str, example: str = "26.1 MAF") -> tuple[float, str]:
     """The number and the unit of "26.1 MAF". The unit is empty for a bare number."""
     match = _QUANTITY.fullmatch(text.strip())
     if not match or not math.isfinite(float(match[1])):
-        raise UnitError(f'"{text}" is not a quantity', 'Write a number, or a number and its unit as in "26.1 MAF".')
+        raise UnitError(f'"{text}" is not a quantity', f'Write a number, or one with its unit as in "{example}".')
     # "1,312" may be a thousand or one, and "5 1000 m3" a multiple or a slip: neither is guessed.
     if re.match(r"[,.'’]|\d+(?![\d^*e])", match[2]):
         raise UnitError(f'The number in "{text}" is unclear', "Use a decimal point and no thousands separator.")
@@ -217,22 +218,27 @@ class Units:
 
     def quantity(self, value: float | str, kind: str) -> float:
         """A bare number, or a string such as "26.1 MAF", in the working unit of its kind."""
-        number, unit = split_quantity(value) if isinstance(value, str) else (value, "")
+        number, unit = split_quantity(value, f"12.5 {self._name(kind)}") if isinstance(value, str) else (value, "")
         return number * (parse_unit(unit, kind).factor if unit else self.factor(kind))
 
     def price(self, value: float | str, kind: str) -> float:
-        """Currency per bare unit, or a string such as "300 USD/acre-ft", as currency per working unit."""
-        number, unit = split_quantity(value) if isinstance(value, str) else (value, "")
+        """Currency per bare unit, or a string such as "300 USD/acre-ft" or "$300/AF", per working unit."""
+        example = f"12.5 {self.currency}/{self._name(kind)}"
+        if not isinstance(value, str):
+            return value / self.factor(kind)
+        number, unit = split_quantity(_MONEY_FIRST.sub(r"\2 \1", value.strip()), example)
         if not unit:
             return number / self.factor(kind)
         money, *per = (part.strip() for part in _PER.split(unit))
         if len(per) != 1:
-            example = f"{number:g} {self.currency}/{'MWh' if kind == 'energy' else getattr(self, kind, 'MW')}"
             raise UnitError(f'"{value}" is not a price per unit of {kind}', f'Write it as in "{example}".')
         if money.upper() not in ("", self.currency.upper(), _SYMBOLS.get(self.currency.upper())):
             remedy = "Currencies are not converted: quote it in the case's, or set units.currency."
             raise UnitError(f'"{value}" is in {money} but the case is in {self.currency}', remedy)
         return number / parse_unit(per[0], kind).factor
+
+    def _name(self, kind: str) -> str:
+        return {"power": "MW", "energy": "MWh"}.get(kind) or getattr(self, kind).name
 
 
 def _measure(name: str) -> tuple[str, float] | None:

@@ -112,8 +112,9 @@ def test_faults_come_together_with_their_places(tmp_path):
         ("a = " + "[" * 5000, "Not valid TOML"),
         ("#" * (MAX_BYTES + 1), "may hold"),
         ("", "search: Missing"),
+        ("search = 5", r"as in \{ count = \.\.\., size"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_unreadable_cases(tmp_path, text, said):
     with pytest.raises(InputError, match=said):

@@ -70,7 +70,7 @@ def test_quantities_and_prices():
     assert units.quantity(26_100, "volume") == units.quantity("26100", "volume") == pytest.approx(32_193.876)
     assert units.quantity("33.1kcfs", "flow") == pytest.approx(937.2876)
     assert units.quantity("10 kW", "power") == pytest.approx(0.01)
-    for price in (300_000, "300 USD/acre-ft", "300 $/AF", "300 per acre-ft"):
+    for price in (300_000, "300 USD/acre-ft", "300 $/AF", "$300/AF", "USD 300 per AF", "300 per acre-ft"):
         assert units.price(price, "volume") == pytest.approx(300 / 1233.48184e-6)
     assert units.price("0.05 USD/kWh", "energy") == pytest.approx(50)
     assert step_volumes(12)[1] == pytest.approx(28.25 * 86_400 / 1e6)
@@ -97,7 +97,15 @@ def test_unclear_quantities_are_refused(text, kind, said):
         Units().quantity(text, kind)
 
 
-@pytest.mark.parametrize(("text", "said"), [("5 EUR/m3", "not converted"), ("5 USD", "per unit of volume")])
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("5 EUR/m3", "not converted"),
+        ("€5/m3", "not converted"),
+        ("5 USD", "per unit of volume"),
+        ("$1,500/AF", "USD/hm3"),
+    ],
+)
 def test_unclear_prices_are_refused(text, said):
     with pytest.raises(UnitError, match=said):
         Units().price(text, "volume")

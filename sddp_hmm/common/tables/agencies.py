@@ -15,11 +15,11 @@ from sddp_hmm.common.text import counted, listed
 _CANADIAN_PARAMETER = ("param", "parameter parametre")
 _CANADIAN_FLOW = re.compile(r"1|47|discharge(?: debit)?")
 _FRENCH_COLUMNS = {
-    "site": re.compile(r"cdsitehydro|code site"),
-    "station": re.compile(r"cdstationhydro|code station"),
-    "date": re.compile(r"dtobselaborhydro|date obs elab"),
-    "value": re.compile(r"resobselaborhydro|resultat obs elab"),
-    "variable": re.compile(r"typdegrdserieobselaborhydro|grandeur hydro elab"),
+    "site": re.compile(r"cd ?site ?hydro|code site"),
+    "station": re.compile(r"cd ?station ?hydro|code station"),
+    "date": re.compile(r"dt ?obs ?elabor ?hydro|date obs elab"),
+    "value": re.compile(r"res ?obs ?elabor ?hydro|resultat obs elab"),
+    "variable": re.compile(r"typ ?de ?grd ?serie ?obs ?elabor ?hydro|grandeur hydro elab"),
 }
 
 
@@ -32,7 +32,7 @@ def in_common_form(frame: Frame, source: RecordSource) -> Frame:
 def _water_survey_of_canada(frame: Frame, source: RecordSource) -> Frame:
     """Rows of flow and of level are mixed, no unit is given, and the web service names columns in two languages."""
     parameter = next((column for column in frame.columns if fold(column.name) in _CANADIAN_PARAMETER), None)
-    if parameter is None or fold(frame.names[0]) != "id":
+    if parameter is None or "id" not in map(fold, frame.names):
         return frame
     unit, texts = "", parameter.texts()
     if all(fold(name) != fold(parameter.name) for name in source.options.where):
@@ -52,9 +52,10 @@ def _water_survey_of_canada(frame: Frame, source: RecordSource) -> Frame:
 def _grdc_monthly(frame: Frame, source: RecordSource) -> Frame:
     """A month is given as the provider sent it, or as GRDC averaged it from a percentage (Flag) of its days."""
     is_monthly = any("MEAN MONTHLY DISCHARGE" in title for title in frame.titles)
-    if not is_monthly or source.options.value_column or frame.names[-3:] != ["Original", "Calculated", "Flag"]:
+    others = {fold(column.name): column for column in frame.columns}
+    original, calculated, flag = (others.pop(name, None) for name in ("original", "calculated", "flag"))
+    if not (is_monthly and original and calculated and flag) or source.options.value_column:
         return frame
-    *others, original, calculated, flag = frame.columns
     enough = int(100 * (1 - source.options.missing_days / 31))
     cells, borrowed, partial = list(original.cells), 0, 0
     for row, (own, mean, days) in enumerate(zip(original.cells, calculated.cells, flag.cells, strict=True)):
@@ -68,7 +69,7 @@ def _grdc_monthly(frame: Frame, source: RecordSource) -> Frame:
     if partial:
         remedy = source.remedy("To use them, copy them over", "missing_days", "to the number that may be absent")
         source.note(f'"Calculated" has {counted(partial, "partial month")}, not used. {remedy}')
-    return replace(frame, columns=[*others, Column(heading_of("Value"), cells)])
+    return replace(frame, columns=[*others.values(), Column(heading_of("Value"), cells)])
 
 
 def _is_grdc_gap(cell: Cell) -> bool:

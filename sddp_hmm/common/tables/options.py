@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field, field_validator
 
 from sddp_hmm.common.schema import Schema
+from sddp_hmm.common.tables.cells import MONTHS, fold
 
 Year = Annotated[int, Field(ge=1, le=9999)]
 
@@ -67,6 +68,13 @@ class RecordOptions(TableOptions):
     gaps: Literal["leave", "seasonal", "linear"] = Field(
         default="leave", description="Leave inner gaps out of the fit, or fill them by one of two methods."
     )
+
+    @field_validator("year_start", mode="before")
+    @classmethod
+    def _as_number(cls, month: object) -> object:
+        if isinstance(month, str) and fold(month) in MONTHS:
+            raise ValueError("Months go by their numbers", f"Write {MONTHS[fold(month)]}.")
+        return month
 
     @field_validator("years")
     @classmethod

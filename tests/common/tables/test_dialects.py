@@ -199,6 +199,11 @@ def test_case_files_are_decoded_and_their_windows_paths_found(write, tmp_path):
         decode(user_path("Data/Flow.csv", tmp_path))
 
 
+def test_a_named_month_is_told_its_number():
+    with pytest.raises(ValueError, match="Write 10"):
+        RecordOptions(year_start="October")
+
+
 @pytest.mark.parametrize("options", [{"shet": "a"}, {"years": (2000, 1990)}, {"encoding": "hex"}, {"year_start": 13}])
 def test_bad_options_are_refused(options):
     with pytest.raises(ValueError, match=next(iter(options))):
