@@ -19,8 +19,6 @@ from sddp_hmm.common.record import Record
 from sddp_hmm.common.tables import read_record
 from sddp_hmm.common.units import Unit, UnitError, Units, parse_unit, step_volumes
 
-__all__ = ["Inflows", "read_inflows"]
-
 _WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 
 
@@ -57,7 +55,7 @@ def read_inflows(
     `overrides` may set `inflows.*` and `nodes.N.inflow`.
     """
     case = CaseFile(Path(file), dict(reading)).with_overrides(overrides)
-    remedy = "Only inflows.* and nodes.NAME.inflow can be set, since the policy is already trained."
+    remedy = "A trained policy takes only inflows.*, nodes.NAME.inflow and nodes.NAME.reservoir.initial."
     refuse(
         case.problem(key, "This cannot change now", remedy)
         for key in case.overridden

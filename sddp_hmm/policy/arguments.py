@@ -1,5 +1,6 @@
 """Turn what a caller gives, by name and in the case's units, into checked arrays in working units."""
 
+import math
 import warnings
 from collections.abc import Mapping, Sequence
 from numbers import Integral
@@ -7,15 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from sddp_hmm.common.arrays import Floats
+from sddp_hmm.common.arrays import Floats, Ints
 from sddp_hmm.common.calendar import step_name
 from sddp_hmm.common.errors import InputError, Problem, refuse, suggest
 from sddp_hmm.common.units import Unit, UnitError, parse_unit
+from sddp_hmm.hydrology.chain import SIGNAL_LIMIT
 from sddp_hmm.hydrology.model import Knowledge
 from sddp_hmm.policy.core import Core
 
 ROUNDING = 1e-6  # of a reservoir's size: a storage this far out of range is taken to be at the limit
 SUSPECT_INFLOW = 100  # times the basin's wettest mean step: more likely a wrong unit than a flood
+TRICKLE = 0.1  # of the driest regime's mean: less is more likely a wrong unit than a drought
 LARGEST_VOLUME = 1e9  # hm³
 
 Named = Mapping[str, Any]
@@ -91,9 +94,15 @@ def _volumes(place: str, given: Named, names: Sequence[str], kind: str, unit: Un
     return values.transpose(*range(1, values.ndim), 0)
 
 
-def inflows(core: Core, given: Named, place: str = "inflow") -> Floats:
+def inflows(core: Core, given: Named, place: str, season: int, earlier: bool = False) -> Floats:
+    """[site] or [..., step, site], from `season` on or, if `earlier`, up to the step before it."""
     values = _volumes(place, given, core.inflows.sites, "inflow site", core.units.volume)
-    warn_of_odd_inflows(core, values, f"{core.units.volume} per {step_name(core.basin.periods)}")
+    steps, read_as = np.atleast_2d(values), f"{core.units.volume} per {step_name(core.basin.periods)}"
+    seasons = np.arange(steps.shape[-2]) + season - earlier * steps.shape[-2]
+    if values.ndim > 1:
+        _check_dates(core, given, place, seasons)
+    warn_of_odd_inflows(core, values, read_as)
+    _warn_of_a_trickle(core, steps, seasons % core.basin.periods, read_as)
     return values
 
 
@@ -108,8 +117,17 @@ def warn_of_odd_inflows(core: Core, values: Floats, read_as: str) -> None:
         warnings.warn(text, stacklevel=2)
 
 
-def check_dates(core: Core, given: Named, place: str, first_season: int) -> None:
-    """Flows are read by position, so those that pandas has dated must be of the steps from `first_season` on."""
+def _warn_of_a_trickle(core: Core, values: Floats, seasons: Ints, read_as: str) -> None:
+    """Some rivers do run dry, so most of the flows must also lie below all that the record's spread allows."""
+    if 0 < values.sum() < TRICKLE * core.driest_means[seasons].sum() * math.prod(values.shape[:-2]):
+        signal = core.inflows.signal.read(seasons, values)
+        if (signal <= -SIGNAL_LIMIT).sum() > (signal > -SIGNAL_LIMIT).sum():
+            text = f"Inflows are under {TRICKLE:.0%} of the driest regime's mean. The policy reads them as {read_as}."
+            warnings.warn(text, stacklevel=2)
+
+
+def _check_dates(core: Core, given: Named, place: str, read: Ints) -> None:
+    """Flows are `read` by position, as steps from a January. Any dates that pandas has for them must agree."""
     periods, name, january = core.basin.periods, step_name(core.basin.periods), None
     for site in core.inflows.sites:
         dates: Any = getattr(given[site], "index", None)
@@ -118,7 +136,7 @@ def check_dates(core: Core, given: Named, place: str, first_season: int) -> None
         if given[site].ndim > 1:
             raise fault(place, f"{site} has a row for each date", "Transpose it, to a row for each record.")
         seasons = dates.month - 1 if name == "month" else np.minimum((dates.day_of_year - 1) // 7, periods - 1)
-        found, read = np.nan_to_num(np.asarray(periods * dates.year + seasons)), first_season + np.arange(len(dates))
+        found = np.nan_to_num(np.asarray(periods * dates.year + seasons))
         january = periods * round((found[0] - read[0]) / periods) if january is None else january
         # Weeks that begin on a Monday, say, lie up to one step from the policy's own.
         for k in np.flatnonzero(np.abs(found - january - read) > (name == "week"))[:1].tolist():
@@ -176,10 +194,9 @@ def known_before(core: Core, season: int, earlier: Named | None) -> Knowledge | 
     """What the flows of the steps up to the one before `season` tell."""
     if earlier is None:
         return None
-    flows = np.atleast_2d(inflows(core, earlier, "earlier"))
+    flows = np.atleast_2d(inflows(core, earlier, "earlier", season, earlier=True))
     if flows.ndim != 2:
         raise fault("earlier", "These are tables, not lists", "Give a list for each site, the oldest flow first.")
-    check_dates(core, earlier, "earlier", season - len(flows))
     known = None
     for step, flow in enumerate(flows, season - len(flows)):
         known = core.inflows.observe(known, step % core.basin.periods, flow[None])
@@ -195,5 +212,6 @@ def outlook(
         if earlier is not None:
             raise fault("earlier", "Earlier flows are given without this step's", "Give inflow= too.")
         return model.stationary if stated is None else stated, np.zeros((len(model.regime_names), model.state_size))
-    known = model.observe(known_before(core, season, earlier), season, single(inflows(core, inflow), "inflow"), stated)
+    flow = single(inflows(core, inflow, "inflow", season), "inflow")
+    known = model.observe(known_before(core, season, earlier), season, flow, stated)
     return known.belief[0], known.states[0]

@@ -81,6 +81,11 @@ class Core:
         return float(np.abs(self.inflows.mean).sum(axis=-1).max())
 
     @cached_property
+    def driest_means(self) -> Floats:
+        """By season, the whole basin's mean inflow in its driest regime."""
+        return self.inflows.mean.sum(axis=-1).min(axis=-1)
+
+    @cached_property
     def least_likely_inflow(self) -> Floats:
         """[site]. Where the record has no losses, one as large as the mean flow is more likely the code for a gap."""
         return self.inflows.lowest - np.abs(self.inflows.seasonal_mean).mean(axis=0)

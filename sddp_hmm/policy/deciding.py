@@ -67,6 +67,7 @@ class Decider:
             if not outcome.stalled.any():
                 break
             outcome = self._respect_power_pool(now, outcome)
+        outcome.marginal_value[np.abs(outcome.marginal_value) <= self.step.tie_breaks] = 0.0
         return outcome
 
     def _converged(self, now: Situation) -> Outcome:

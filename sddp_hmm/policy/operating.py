@@ -31,7 +31,7 @@ class Operator:
         """
         core, season = self._core, self._season
         before = self._storage if storage is None else arguments.single(arguments.storages(core, storage), "storage")
-        flow = arguments.single(arguments.inflows(core, inflow), "inflow")
+        flow = arguments.single(arguments.inflows(core, inflow, "inflow", season), "inflow")
         known = core.inflows.observe(self._known, season, flow, arguments.belief_of(core, regime, belief))
         outcome = core.decide(season, before, flow, known)
         self._season, self._known = (season + 1) % core.basin.periods, known

@@ -33,7 +33,7 @@ class Policy:
 
     @classmethod
     def load(cls, path: str | Path) -> "Policy":
-        """Read the policy.npz that `solve` wrote. Nothing else is needed."""
+        """Read the policy.npz that `solve` wrote, given its path or its folder. Nothing else is needed."""
         core = load_core(path)
         for text in core.horizon_warnings():
             warnings.warn(text, stacklevel=2)
@@ -229,7 +229,7 @@ class Policy:
     ) -> Simulation:
         """Operate along `inflows`, [step] or [record, step] for each site, which begin in the month given."""
         core, season = self._core, arguments.season_of(self._core, month, week)
-        flows = arguments.inflows(core, inflows, "inflows")
+        flows = arguments.inflows(core, inflows, "inflows", season)
         start = core.initial if storage is None else arguments.storages(core, storage)
         if flows.ndim not in (2, 3) or not flows.size:
             remedy = "Give each site's flows as [step] or [record, step]."
@@ -237,7 +237,6 @@ class Policy:
         if start.shape[:-1] not in ((), flows.shape[:-2]):
             cause = f"The storages have the shape {start.shape[:-1]}, and the flows {flows.shape[:-1]}"
             raise arguments.fault("storage", cause, "Give each as a number, or as one number for each record.")
-        arguments.check_dates(core, inflows, "inflows", season)
         self._check_size(flows.size // len(self.sites))
         replay = core.replay(flows.reshape(-1, *flows.shape[-2:]), season, start, threads=threads)
         pick = 0 if flows.ndim == 2 else slice(None)

@@ -80,6 +80,11 @@ class StepProgram:
         return self.program.row_scale[entry_rows(self.lp.matrix)] * self.program.column_scale[self.lp.matrix.column]
 
     @cached_property
+    def tie_breaks(self) -> float:
+        """The most that they can add to a unit of water on its way down the river. Spill has no other cost."""
+        return float(3 * self.lp.cost[self.places.spill].sum())
+
+    @cached_property
     def wiring(self) -> Wiring:
         matrix, places = self.lp.matrix, self.places
         pairs = zip(entry_rows(matrix).tolist(), matrix.column.tolist(), strict=True)

@@ -3,6 +3,7 @@
 Its format is the basin, the inflow model and the cuts. The steps' LPs are kept only so that loading needs no Pyomo.
 """
 
+import os
 from pathlib import Path
 from typing import Any
 
@@ -35,8 +36,14 @@ def save_core(core: Core, path: str | Path) -> None:
     save_archive(path, "policy", FORMAT, parts | {"step_layout": STEP_LAYOUT, "steps": steps}, arrays)
 
 
+def policy_file(path: str | Path) -> Path:
+    """The file itself, where the folder that holds it is given."""
+    return Path(path, "policy.npz") if os.path.isdir(path) else Path(path)  # noqa: PTH112 (pathlib's can raise)
+
+
 def load_core(path: str | Path) -> Core:
     """Every shape and index is checked here, because the compiled code checks none."""
+    path = policy_file(path)
     saved = load_archive(path, "policy", FORMAT)
     with rebuilding(path, "policy"), np.errstate(over="raise", invalid="raise"):
         basin, units = Basin.from_data(saved.meta["basin"]), Units.from_data(saved.meta["units"])

@@ -15,7 +15,7 @@ class Solver(StrEnum):
 
 
 Lp = Annotated[Solver, typer.Option("--lp", help="auto takes the batch solver wherever it is the faster.")]
-PolicyFile = Annotated[Path, typer.Argument(metavar="POLICY", help="The policy.npz that solve wrote.")]
+PolicyFile = Annotated[Path, typer.Argument(metavar="POLICY", help="The policy.npz that solve wrote, or its folder.")]
 
 
 def solve(
@@ -54,8 +54,10 @@ def simulate(
 ) -> None:
     """Run a saved policy along another record. Nothing in it is random, and it takes one thread."""
     from sddp_hmm.common.progress import Progress
+    from sddp_hmm.policy.stored import policy_file
     from sddp_hmm.study.solving import simulate_policy
 
+    policy = policy_file(policy)
     simulate_policy(policy, inflows, out or policy.parent / "simulate", overrides or (), Progress(quiet))
 
 
@@ -85,9 +87,29 @@ def compare(
 
 def check(case: cli.Case, inflows: cli.Inflows = None, quiet: cli.Quiet = False, overrides: cli.Set = None) -> None:
     """Validate a case, and print its network and what was read."""
-    from sddp_hmm.study.check import run_check
+    from sddp_hmm.basin.case import load_case
+    from sddp_hmm.study.check import check_case
 
-    run_check(case, overrides, inflows)
+    check_case(load_case(case, overrides or (), inflows))
+
+
+def fit(
+    case: cli.Case,
+    inflows: cli.Inflows = None,
+    out: cli.OutBelow = None,
+    seed: cli.Seed = 0,
+    threads: cli.Threads = None,
+    quiet: cli.Quiet = False,
+    overrides: cli.Set = None,
+) -> None:
+    """Fit only the inflow model: regimes, orders and forecast scores."""
+    from sddp_hmm.basin.case import load_case
+    from sddp_hmm.common.progress import Progress
+    from sddp_hmm.common.runs import default_folder
+    from sddp_hmm.study.fit import assess_case
+
+    loaded = load_case(case, overrides or (), inflows)
+    assess_case(loaded, out or default_folder(case) / "fit", seed, Progress(quiet))
 
 
 def new(

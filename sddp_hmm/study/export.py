@@ -37,9 +37,10 @@ def export_command(
     from sddp_hmm.common.runs import Run
     from sddp_hmm.policy.cut_tables import cut_tables, formula
     from sddp_hmm.policy.rules import tabulate
-    from sddp_hmm.policy.stored import load_core
+    from sddp_hmm.policy.stored import load_core, policy_file
     from sddp_hmm.study.export_report import Export
 
+    policy = policy_file(policy)
     core, together = load_core(policy), others is Others.SAME
     with Run(out or policy.parent / "export", "export", seed=seed, inputs=[policy]) as run:
         rules = tabulate(core, points, together, seed, threads, Progress(quiet)) if core.reservoir_names else None

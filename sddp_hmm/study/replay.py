@@ -1,5 +1,6 @@
 """A policy run along one record: its result tables, its yearly figures and its warnings."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,6 +13,9 @@ from sddp_hmm.common.calendar import step_name
 from sddp_hmm.common.record import Record
 from sddp_hmm.common.tables import FILL_METHODS, describe_gaps, fill_gaps
 from sddp_hmm.common.text import number
+from sddp_hmm.common.toml import join_key, override
+from sddp_hmm.common.units import UnitError
+from sddp_hmm.policy.arguments import fault, storages
 from sddp_hmm.policy.core import Core, Replay
 
 MET = 1e-6  # a demand that is short by less than this share is met
@@ -166,6 +170,29 @@ class History:
         ]
 
 
-def replay_record(core: Core, record: Record, year_start: int, hindsight: bool = False) -> History:
-    replay = core.replay(without_gaps(record).values[None], int(record.seasons[0]), hindsight=hindsight)
+def replay_record(
+    core: Core, record: Record, year_start: int, hindsight: bool = False, storage: Floats | None = None
+) -> History:
+    """From `storage` [reservoir], by default the case's."""
+    replay = core.replay(without_gaps(record).values[None], int(record.seasons[0]), storage, hindsight)
     return History(core, record, replay, year_start)
+
+
+def initial_storage(core: Core, overrides: Iterable[str]) -> tuple[Floats, list[str]]:
+    """The storages [reservoir] that `--set nodes.N.reservoir.initial` leaves, and the other overrides."""
+    volumes, others = {}, []
+    for setting in overrides:
+        data: dict[str, Any] = {}
+        key = override(data, setting) if setting.partition("=")[2].strip() else ()
+        if key[:1] + key[2:] != ("nodes", "reservoir", "initial"):
+            others.append(setting)
+            continue
+        given, place = data["nodes"][key[1]]["reservoir"]["initial"], f"--set {join_key(key)}"
+        if type(given) not in (int, float, str):
+            raise fault(place, "This is not a volume", f"Give a number in {core.units.volume}.")
+        try:
+            volumes[str(key[1])] = core.units.quantity(given, "volume") / core.units.volume.factor
+        except UnitError as error:
+            raise fault(place, error.cause, error.remedy) from None
+    usual = dict(zip(core.reservoir_names, core.initial / core.units.volume.factor, strict=True))
+    return storages(core, usual | volumes, "--set") if volumes else core.initial, others

@@ -16,7 +16,7 @@ from sddp_hmm.engine.lp.batch import solve_variations
 from sddp_hmm.hydrology.fitting import Fit
 from sddp_hmm.policy.stored import load_core, save_core
 from sddp_hmm.study.inflow_model import describe_model, fit_case
-from sddp_hmm.study.replay import replay_record
+from sddp_hmm.study.replay import initial_storage, replay_record
 from sddp_hmm.study.solve_report import simulate_report, solve_report
 from sddp_hmm.study.summary import print_replay, training_sentences
 from sddp_hmm.study.training import Options, Trained, train_policy, training_run
@@ -96,10 +96,11 @@ def _convergence(trained: Trained) -> list[dict[str, Any]]:
 
 def simulate_policy(policy: Path, inflows: Path, folder: Path, overrides: Iterable[str], progress: Progress) -> None:
     core = load_core(policy)
+    storage, overrides = initial_storage(core, overrides)
     read = read_inflows(inflows, core.about["reading"], core.basin, core.units, overrides)
     with Run(folder, "simulate", inputs=[policy, *read.files], warnings=read.warnings) as run:
         with progress.status(f"Replaying the record{compile_notice(solve_variations)}"):
-            history = replay_record(core, read.record, core.about["year_start"])
+            history = replay_record(core, read.record, core.about["year_start"], storage=storage)
         run.warnings += [*history.warnings(), *core.warnings()]
         summary = {"name": core.basin.name, "currency": core.units.currency, "replay": history.summary()}
         run.publish(summary, history.tables() | {"report.html": simulate_report(history, run.warnings).write})

@@ -1,4 +1,5 @@
 import json
+import warnings
 from dataclasses import fields
 from pathlib import Path
 
@@ -245,6 +246,24 @@ def test_the_code_for_a_gap_and_a_horizon_under_a_year_earn_warnings(policy, tmp
     trained("short").save(tmp_path / "policy.npz")
     with pytest.warns(UserWarning, match="did not look beyond month 6, 7"):
         Policy.load(tmp_path / "policy.npz")
+
+
+@pytest.mark.parametrize("variant", ["cascade", "weekly"])
+def test_flows_in_too_large_a_unit_earn_a_warning_and_droughts_do_not(variant):
+    policy = trained(variant)
+    flows, now = one_record(policy, 2), {"storage": STORAGE} | when(policy, 0)
+    with pytest.warns(UserWarning, match="under 10% of the driest"):
+        policy.simulate({site: record / 60 for site, record in flows.items()}, **now)
+    with pytest.warns(UserWarning, match="under 10% of the driest"):
+        policy.decide(inflow={site: record[0] / 60 for site, record in flows.items()}, **now)
+    with warnings.catch_warnings(action="error"):
+        policy.simulate({site: record / 3 for site, record in flows.items()}, **now)
+        policy.decide(inflow=dict.fromkeys(flows, 0), **now)
+
+
+def test_water_that_is_spilt_is_worth_exactly_nothing(policy):
+    d = policy.decide(7, storage={"upper": 3000, "lower": 400}, inflow={"upper": 2000, "lower": 500})
+    assert d.marginal_value == {"upper": 0, "lower": 0, "valley": 0}
 
 
 def test_dated_flows_must_be_those_of_the_steps_that_they_are_read_as(policy):

@@ -1,0 +1,31 @@
+import pandas as pd
+import pytest
+
+from sddp_hmm import InputError, Policy
+from sddp_hmm.study.commands import simulate
+from sddp_hmm.study.replay import initial_storage
+from tests.policy.basins import MAF, trained, write_record
+
+
+def test_simulate_takes_a_folder_and_starts_from_the_storages_given(tmp_path):
+    trained("maf").save(tmp_path / "policy.npz")
+    write_record(tmp_path / "flows.csv", weekly=False, years=2)
+    starts = ["nodes.upper.reservoir.initial=0.5", "nodes.lower.reservoir.initial=100 hm3"]
+    simulate(tmp_path, tmp_path / "flows.csv", quiet=True, overrides=starts)
+    first = pd.read_csv(tmp_path / "simulate/simulation.csv", index_col="node").iloc[:2]
+    decision = Policy.load(tmp_path).decide(1, storage={"upper": 0.5, "lower": 100 / MAF}, inflow=first.inflow_maf)
+    assert first.storage_maf.to_dict() == pytest.approx(decision.storage)
+
+
+@pytest.mark.parametrize(
+    ("node", "value", "words"),
+    [
+        ("uper", "1", 'Did you mean "upper"'),
+        ("upper", "9", "cannot hold 9 MAF"),
+        ("upper", "3 cfs", "not of volume"),
+        ("upper", "true", "not a volume"),
+    ],
+)
+def test_a_wrong_start_is_named(node, value, words):
+    with pytest.raises(InputError, match=words):
+        initial_storage(trained("maf")._core, [f"nodes.{node}.reservoir.initial={value}"])
