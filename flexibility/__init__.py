@@ -7,26 +7,21 @@ from sddp_hmm.common.lazy import lazy_names
 if TYPE_CHECKING:
     from flexibility.case import load_case
     from flexibility.expansion import Expansion
-    from flexibility.laws import Law
     from flexibility.model import Model
     from flexibility.plan import Plan
-    from flexibility.quadrature import sparse_grid, tensor_grid
     from flexibility.result import Result
     from flexibility.study import find_plans
 
-__all__ = ["Expansion", "Law", "Model", "Plan", "Result", "find_plans", "load_case", "sparse_grid", "tensor_grid"]
+__all__ = ["Expansion", "Model", "Plan", "Result", "find_plans", "load_case"]
 
 __getattr__ = lazy_names(
     __name__,
     {
         "Expansion": "expansion",
-        "Law": "laws",
         "Model": "model",
         "Plan": "plan",
         "Result": "result",
         "find_plans": "study",
         "load_case": "case",
-        "sparse_grid": "quadrature",
-        "tensor_grid": "quadrature",
     },
 )

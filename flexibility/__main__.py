@@ -8,6 +8,7 @@ import typer
 
 from sddp_hmm.common import cli
 from sddp_hmm.common.cli import say, say_table
+from sddp_hmm.common.errors import InputError, Problem
 from sddp_hmm.common.text import number, stated_percent
 
 app = cli.make_app("Short-term release plans that leave the operator room. `CASE` alone means `search CASE`.")
@@ -43,8 +44,9 @@ def search(
     folder = out or default_folder(case)
     run = Run(folder, "flexibility", seed=seed, inputs=loaded.files, settings=settings, resume=resume)
     with run, Workers(threads) as workers:
-        result = Study(loaded.model, loaded.settings, loaded.history, seed, workers, Progress(quiet), run).result()
-        run.warnings += [*loaded.warnings, *result.warnings]
+        study = Study(loaded.model, loaded.settings, loaded.history, seed, workers, Progress(quiet), run)
+        result = study.result(loaded.warnings)
+        run.warnings += result.warnings
         files = {
             "pareto.csv": result.pareto(),
             "bands.csv": result.bands(),
@@ -64,11 +66,9 @@ def search(
 def choose(plans: PlanFile, plan: Number = None, out: Target = Path("plan.npz")) -> None:
     """Save one plan to a file of its own, and show its bands."""
     from flexibility.plan import Plan
-    from sddp_hmm.common.errors import InputError, Problem
 
     chosen = Plan.load(plans, plan)
-    if out.resolve() in (plans.resolve(), (plans / "plans.npz").resolve()):
-        raise InputError(Problem("This would overwrite the plans", "Choose another file with --out.", out))
+    _refuse_overwriting(plans, out)
     chosen.save(out)
     (low, high), unit = chosen.band(), chosen.model.units.get("decision")
     say(f"Plan {chosen.number} is saved in {out}.")
@@ -92,6 +92,7 @@ def sample(
     from sddp_hmm.common.results import write_csv
 
     chosen = Plan.load(plans, plan)
+    _refuse_overwriting(plans, out)
     with writing(out):
         write_csv(out, schedule_rows(chosen.model, chosen.sample(count, seed)))
     say(f"Drew {count:,} from plan {chosen.number} into {out}. Test a schedule before you follow it: some may fail.")
@@ -142,6 +143,11 @@ def today(
     allowed = chosen.allowed_range(read_schedule(chosen.model, releases or []), tolerance)
     unit = chosen.model.units.get("decision", "")
     say(f"{allowed.label}: from {number(allowed.low, 5)} to {number(allowed.high, 5)} {unit}".strip())
+
+
+def _refuse_overwriting(plans: Path, out: Path) -> None:
+    if out.resolve() in (plans.resolve(), (plans / "plans.npz").resolve()):
+        raise InputError(Problem("This would overwrite the plans", "Choose another file with --out.", out))
 
 
 def main() -> None:

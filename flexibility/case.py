@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from flexibility.cascade import Cascade, Dam
-from flexibility.dams import Figures, build_dam, upstream_first
+from flexibility.dams import build_dam, upstream_first
 from flexibility.expansion import Expansion
 from flexibility.functions import function_model
 from flexibility.model import MAX_DECISIONS, Model
+from flexibility.quantities import Quantities
 from flexibility.schema import Daily, FlexibilityCase, SeriesFile
 from flexibility.series import Members, SeriesReader
 from sddp_hmm.common.arrays import Floats
@@ -63,43 +64,46 @@ def _reservoir_case(file: CaseFile, given: FlexibilityCase) -> Case:
     assert given.start and given.energy
     units = given.units.build()
     reader = SeriesReader(file, units, given.start, given.days, [file.path])
-    figures = Figures(reader)
-    order = upstream_first(given.reservoirs, figures)
+    quantities = Quantities(reader)
+    order = upstream_first(given.reservoirs, quantities)
     dams, inflows, past = [], [], []
     for name in order:
         key, reservoir = ("reservoirs", name), given.reservoirs[name]
-        with figures.gathering(key):
-            dams.append(build_dam(name, reservoir, order, figures))
-        inflows.append(_series(reservoir.inflow, "flow", (*key, "inflow"), figures))
+        with quantities.gathering(key):
+            dams.append(build_dam(name, reservoir, order, quantities))
+        inflows.append(_series(reservoir.inflow, "flow", (*key, "inflow"), quantities))
         if reservoir.history and given.plan.kind == "kl" and given.plan.source != "front":
-            past.append(_series(reservoir.history, "flow", (*key, "history"), figures))
-    prices = _series(given.energy.price, "price", ("energy", "price"), figures)
-    load = figures.daily(given.energy.load, "power", ("energy", "load"))
-    refuse(figures.problems)
+            past.append(_series(reservoir.history, "flow", (*key, "history"), quantities))
+        elif reservoir.history and given.plan.kind == "kl":
+            reader.warnings.append(f'{name}: the history is not used. Set plan.source to "history" or "both".')
+    prices = _series(given.energy.price, "price", ("energy", "price"), quantities)
+    load = quantities.daily(given.energy.load, "power", ("energy", "load"))
+    refuse(quantities.problems)
 
     members = reader.side_by_side(inflows, ("reservoirs",))
     inflow = Expansion.fit(members, variance=given.inflows.variance, terms=given.inflows.terms)
     price = _price_expansion(reader.side_by_side([prices], ("energy", "price")), given)
     names = {"flow": str(units.flow), "level": str(units.level), "currency": units.currency}
     cascade = Cascade(tuple(dams), given.start, load, names)
-    refuse(file.problems(_out_of_reach(cascade, inflow.mean.reshape(given.days, -1))))
+    mean_inflow = inflow.mean.reshape(given.days, -1)
+    refuse(file.problems(_out_of_reach(cascade, mean_inflow)))
     if given.end_value:
         from flexibility.end_value import storage_value
 
-        cascade = replace(cascade, end_value=storage_value(given.end_value, cascade, inflow, figures))
+        cascade = replace(cascade, end_value=storage_value(given.end_value, cascade, inflow, quantities))
     model = cascade.model(
         inflow if given.inflows.uncertain else inflow.certain(), price if given.prices.uncertain else price.certain()
     )
     history = reader.side_by_side(past, ("plan", "source")) if past else None
-    warnings = (*reader.warnings, *_doubts(cascade, inflow.mean.reshape(given.days, -1), history, model))
+    warnings = (*reader.warnings, *_doubts(cascade, mean_inflow, history, model))
     return Case(file.title, model, given, tuple(reader.files), history, tuple(reader.notes), warnings)
 
 
-def _series(value: Daily | SeriesFile, kind: str, key: Key, figures: Figures) -> Members | Floats:
+def _series(value: Daily | SeriesFile, kind: str, key: Key, quantities: Quantities) -> Members | Floats:
     if not isinstance(value, SeriesFile):
-        return figures.daily(value, kind, key)
-    with figures.gathering(key):
-        return figures.reader.read(value, key, flows=kind == "flow")
+        return quantities.daily(value, kind, key)
+    with quantities.gathering(key):
+        return quantities.reader.read(value, key, flows=kind == "flow")
     return {}
 
 
@@ -144,7 +148,7 @@ def _doubts(cascade: Cascade, inflow: Floats, history: Floats | None, model: Mod
             yield f"{dam.name}: the mean inflow is {mean:.4g} and max_release {most:.4g}. Check the inflow's unit."
         if dam.rate and dam.tailwater[0, -1] < most and np.ptp(dam.tailwater[1]):
             yield f"{dam.name}: the tailwater rating ends below max_release, and is extended in a straight line."
-    if cascade.end_value is None and "deviation" not in model.objectives:
-        yield "With no target_level and no end_value, stored water is worth nothing, and plans will draw it down."
+        if dam.target_level is None and not (cascade.end_value and index in cascade.end_value.dams):
+            yield f"{dam.name} has no target_level or end value, so its water is worth nothing and plans draw it down."
     if history is not None and ((history < model.lower) | (history > model.upper)).mean() > 0.5:
         yield "Most past releases lie outside the release limits. Check the history's unit."

@@ -13,6 +13,7 @@ from sddp_hmm.common.charts import BLACK, BLUE, GREY, PALETTE, RED, Axis, Chart,
 from sddp_hmm.common.text import number
 
 _CIRCLE = np.linspace(0, 2 * np.pi, 41)
+_SEARCHES = {"deterministic": "Deterministic front", "widest": "Most flexibility", "plans": "Front of plans"}
 
 
 def title(name: str) -> str:
@@ -117,9 +118,9 @@ def eigenvalues(expansions: dict[str, Expansion]) -> Chart:
 
 
 def convergence(result: Result, wide: bool) -> Chart:
-    caption = "A curve that is level at its end shows that more evaluations would add little."
-    axes = Axis("Share of the evaluations", "%"), Axis("Hypervolume", "% of the best")
+    caption = "A front is measured by its hypervolume. Where a curve ends level, more evaluations would add little."
+    axes = Axis("Share of the evaluations", "%"), Axis("Share of the best", "%")
     chart = Chart("Convergence", *axes, caption, wide=wide)
-    for name, (evaluations, volumes) in result.convergence.items():
-        chart.line(100 * evaluations / result.evaluations[name], 100 * volumes, title(name))
+    for name, (evaluations, shares) in result.convergence.items():
+        chart.line(100 * evaluations / result.evaluations[name], 100 * shares, _SEARCHES[name])
     return chart

@@ -1,22 +1,21 @@
 """From a case's reservoir tables to dams, with every fault reported together."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 import numpy as np
 
 from flexibility.cascade import Dam
-from flexibility.schema import Daily, Rating, ReservoirSchema
-from flexibility.series import SeriesReader
+from flexibility.quantities import Quantities
+from flexibility.schema import Rating, ReservoirSchema
 from sddp_hmm.common.arrays import Floats
 from sddp_hmm.common.curvefile import load_curve
-from sddp_hmm.common.errors import InputError, Problem, refuse, suggest
+from sddp_hmm.common.errors import refuse, suggest
 from sddp_hmm.common.schema import Key
 from sddp_hmm.common.tables import read_table
 from sddp_hmm.common.toml import join_key
-from sddp_hmm.common.units import HM3_PER_M3S_DAY, UnitError, Units, parse_unit
+from sddp_hmm.common.units import HM3_PER_M3S_DAY, Units, parse_unit
 
 MW_PER_M3S_M = 9.81e-3
 _ROUNDING = 1e-9
@@ -26,68 +25,25 @@ def flow_days_per_hm3(units: Units) -> float:
     return 1 / (HM3_PER_M3S_DAY * units.flow.factor)
 
 
-class Figures:
-    """Converts a case's quantities to its own units, and gathers the problems."""
-
-    def __init__(self, reader: SeriesReader) -> None:
-        self.reader, self.case, self.units = reader, reader.case, reader.units
-        self.problems: list[Problem] = []
-
-    def fault(self, key: Key, cause: str, remedy: str = "") -> None:
-        self.problems.append(self.case.problem(key, cause, remedy))
-
-    @contextmanager
-    def gathering(self, key: Key) -> Iterator[None]:
-        try:
-            yield
-        except UnitError as error:
-            self.fault(key, error.cause, error.remedy)
-        except InputError as error:
-            self.problems += error.problems
-
-    def one(self, value: float | str, kind: str, key: Key) -> float:
-        """NaN after a fault, so that no later comparison reports it again."""
-        with self.gathering(key):
-            if kind == "price":
-                return self.units.price(value, "energy")
-            number = self.units.quantity(value, kind) / self.units.factor(kind) if isinstance(value, str) else value
-            if abs(number) > 1e12:
-                raise UnitError(f"{value} is out of range", "Check the figure and its unit.")
-            return number
-        return np.nan
-
-    def optional(self, value: float | str | None, kind: str, key: Key) -> float | None:
-        return None if value is None else self.one(value, kind, key)
-
-    def daily(self, value: Daily, kind: str, key: Key) -> Floats:
-        days = self.reader.days
-        if not isinstance(value, list):
-            return np.full(days, self.one(value, kind, key))
-        if len(value) != days:
-            self.fault(key, f"It has {len(value)} values for {days} days", "Give one value, or one for each day.")
-            return np.full(days, np.nan)
-        return np.array([self.one(item, kind, key) for item in value])
-
-
-def upstream_first(reservoirs: dict[str, ReservoirSchema], figures: Figures) -> list[str]:
+def upstream_first(reservoirs: dict[str, ReservoirSchema], quantities: Quantities) -> list[str]:
     for name, given in reservoirs.items():
         if given.to is not None and given.to not in reservoirs:
-            figures.fault(("reservoirs", name, "to"), f'"{given.to}" is no reservoir', suggest(given.to, reservoirs))
-    refuse(figures.problems)
+            quantities.fault(("reservoirs", name, "to"), f'"{given.to}" is no reservoir', suggest(given.to, reservoirs))
+    refuse(quantities.problems)
     above = {name: [other for other, given in reservoirs.items() if given.to == name] for name in reservoirs}
     try:
         return list(TopologicalSorter(above).static_order())
     except CycleError as error:
         loop = error.args[1]
         cause = f"Water flows in a loop: {' → '.join(loop)}"
-        raise InputError(figures.case.problem(("reservoirs", loop[0], "to"), cause, "Mend one `to`.")) from None
+        raise quantities.refusal(("reservoirs", loop[0], "to"), cause, "Mend one `to`.") from None
 
 
-def build_dam(name: str, given: ReservoirSchema, order: list[str], figures: Figures) -> Dam:
+def build_dam(name: str, given: ReservoirSchema, order: list[str], quantities: Quantities) -> Dam:
     key = ("reservoirs", name)
-    storage, level = forebay = _forebay(given, (*key, "curve"), figures)
+    storage, level = forebay = _forebay(given, (*key, "curve"), quantities)
     limits: dict[str, Any] = {
-        part: figures.daily(default if getattr(given, part) is None else getattr(given, part), kind, (*key, part))
+        part: quantities.daily(default if getattr(given, part) is None else getattr(given, part), kind, (*key, part))
         for part, kind, default in (
             ("min_level", "level", level[0]),
             ("max_level", "level", level[-1]),
@@ -96,67 +52,74 @@ def build_dam(name: str, given: ReservoirSchema, order: list[str], figures: Figu
         )
     }
     kinds = {"ramp": "flow", "previous_release": "flow", "target_level": "level", "max_deviation": "level"}
-    limits |= {part: figures.optional(getattr(given, part), kind, (*key, part)) for part, kind in kinds.items()}
-    initial = figures.one(given.initial_level, "level", (*key, "initial_level"))
+    limits |= {part: quantities.optional(getattr(given, part), kind, (*key, part)) for part, kind in kinds.items()}
+    initial = quantities.one(given.initial_level, "level", (*key, "initial_level"))
     dam = Dam(
         name=name,
         forebay=forebay,
         initial=float(np.interp(initial, level, storage)),
         below=None if given.to is None else order.index(given.to),
-        lag=given.lag if given.to else 0,
+        lag=given.lag,
         **limits,
-        **_plant(given, (*key, "plant"), figures),
+        **_plant(given, (*key, "plant"), quantities),
     )
     for part, cause, remedy in _faults(dam, initial, given.plant is not None):
-        figures.fault((*key, *part.split(".")), cause, remedy)
+        quantities.fault((*key, *part.split(".")), cause, remedy)
     return dam
 
 
-def _forebay(given: ReservoirSchema, key: Key, figures: Figures) -> Floats:
-    curve, path, notes = load_curve(given.curve, figures.units, figures.case, key)
-    figures.reader.files += [path] if path else []
-    figures.reader.notes += notes
+def _forebay(given: ReservoirSchema, key: Key, quantities: Quantities) -> Floats:
+    read = load_curve(given.curve, quantities.units, quantities.case, key)
+    quantities.reader.files += read.files
+    quantities.reader.notes += read.notes
+    quantities.reader.warnings += read.warnings
+    curve = read.curve
     if curve.level is None or curve.level[0] == curve.level[-1]:
-        raise InputError(figures.case.problem(key, "The curve has no rising levels", "Give a level for each storage."))
-    return np.array([curve.storage * flow_days_per_hm3(figures.units), curve.level / figures.units.level.factor])
+        raise quantities.refusal(key, "The curve has no rising levels", "Give a level for each storage.")
+    # Past a flat end the level would never move, and no limit would stop a plan from drawing water that is not there.
+    if curve.level[0] == curve.level[1] or curve.level[-2] == curve.level[-1]:
+        end, remedy = "lowest" if curve.level[0] == curve.level[1] else "highest", "Keep only one of the two points."
+        raise quantities.refusal(key, f"The curve's two {end} storages have the same level", remedy)
+    return np.array([curve.storage * flow_days_per_hm3(quantities.units), curve.level / quantities.units.level.factor])
 
 
-def _plant(given: ReservoirSchema, key: Key, figures: Figures) -> dict[str, Any]:
-    plant, units = given.plant, figures.units
+def _plant(given: ReservoirSchema, key: Key, quantities: Quantities) -> dict[str, Any]:
+    plant, units = given.plant, quantities.units
     if plant is None:
         return {"tailwater": np.array([[0.0, 1.0], [0.0, 0.0]]), "rate": 0.0, "capacity": 0.0, "turbine_flow": np.inf}
     if isinstance(plant.tailwater, Rating):
-        tailwater = _rating(plant.tailwater, (*key, "tailwater"), figures)
+        tailwater = _rating(plant.tailwater, (*key, "tailwater"), quantities)
     else:
-        tailwater = np.array([[0.0, 1.0], [figures.one(plant.tailwater, "level", (*key, "tailwater"))] * 2])
+        tailwater = np.array([[0.0, 1.0], [quantities.one(plant.tailwater, "level", (*key, "tailwater"))] * 2])
+    most = quantities.optional(plant.max_flow, "flow", (*key, "max_flow"))
     return {
         "tailwater": tailwater,
         "rate": MW_PER_M3S_M * plant.efficiency * units.flow.factor * units.level.factor,
-        "capacity": figures.one(plant.capacity, "power", (*key, "capacity")),
-        "turbine_flow": np.inf if plant.max_flow is None else figures.one(plant.max_flow, "flow", (*key, "max_flow")),
+        "capacity": quantities.one(plant.capacity, "power", (*key, "capacity")),
+        "turbine_flow": np.inf if most is None else most,
     }
 
 
-def _rating(given: Rating, key: Key, figures: Figures) -> Floats:
+def _rating(given: Rating, key: Key, quantities: Quantities) -> Floats:
     parts = {"flow": given.flow, "level": given.level}
     if given.file and isinstance(given.flow, str) and isinstance(given.level, str):
-        path = figures.case.locate(given.file)
+        path = quantities.case.locate(given.file)
         table = read_table(path, [given.flow, given.level], given, section=join_key(key))
-        figures.reader.files.append(path)
-        figures.reader.warnings += table.warnings
+        quantities.reader.files.append(path)
+        quantities.reader.warnings += table.warnings
         columns = []
         for kind, name in (("flow", given.flow), ("level", given.level)):
-            unit = parse_unit(table.units[name], kind) if table.units.get(name) else getattr(figures.units, kind)
-            columns.append(table[name] * unit.factor / figures.units.factor(kind))
+            unit = parse_unit(table.units[name], kind) if table.units.get(name) else getattr(quantities.units, kind)
+            columns.append(table[name] * unit.factor / quantities.units.factor(kind))
     elif not given.file and isinstance(given.flow, list) and isinstance(given.level, list):
-        columns = [np.array([figures.one(v, kind, (*key, kind)) for v in values]) for kind, values in parts.items()]
+        columns = [np.array([quantities.one(v, kind, (*key, kind)) for v in values]) for kind, values in parts.items()]
     else:
         cause, remedy = "The rating is incomplete", "Give lists of flow and level, or a file and its two columns."
-        raise InputError(figures.case.problem(key, cause, remedy))
+        raise quantities.refusal(key, cause, remedy)
     flow, level = columns
     if len(flow) != len(level) or len(flow) < 2 or (np.diff(flow) <= 0).any() or (np.diff(level) < 0).any():
         remedy = "Give two or more releases from the lowest up, and a level for each that does not fall."
-        raise InputError(figures.case.problem(key, "The rating's flows and levels do not rise together", remedy))
+        raise quantities.refusal(key, "The rating's flows and levels do not rise together", remedy)
     return np.array(columns)
 
 
@@ -175,7 +138,9 @@ def _faults(dam: Dam, initial: float, has_plant: bool) -> Iterator[tuple[str, st
             yield part, "It is negative", "Give zero or more."
     if dam.max_deviation is not None and dam.target_level is None:
         yield "max_deviation", "There is no target_level to deviate from", "Add one, or remove this key."
-    if dam.lag and dam.previous_release is None:
+    if dam.lag and dam.below is None:
+        yield "lag", "There is no reservoir for the release to reach", "Name it with `to`, or remove this key."
+    elif dam.lag and dam.previous_release is None:
         yield "previous_release", "It is needed for the water already on its way during `lag`", "Add this key."
     if has_plant and np.interp(dam.min_release.min(), *dam.tailwater) >= initial:
         yield "plant.tailwater", "It is not below the initial level, so there is no head", "Check its unit and datum."

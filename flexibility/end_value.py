@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from flexibility.cascade import Cascade, StorageValue
-from flexibility.dams import Figures, flow_days_per_hm3
+from flexibility.dams import flow_days_per_hm3
 from flexibility.expansion import Expansion
+from flexibility.quantities import Quantities
 from flexibility.schema import EndValueSchema
 from sddp_hmm import Policy
 from sddp_hmm.common.arrays import Floats
@@ -29,14 +30,16 @@ _AXIS_POINTS = 2049
 class _Future:
     """The policy's future value of the storages, [dam, point], of the dams that it shares with the cascade."""
 
-    def __init__(self, policy: Policy, given: EndValueSchema, cascade: Cascade, figures: Figures) -> None:
+    def __init__(self, policy: Policy, given: EndValueSchema, cascade: Cascade, quantities: Quantities) -> None:
         self.policy, self.regime = policy, given.regime
         self.dams = [index for index, dam in enumerate(cascade.dams) if dam.name in policy.reservoirs]
         self.names = [cascade.dams[index].name for index in self.dams]
-        self.factor = 1 / (flow_days_per_hm3(figures.units) * policy.units.volume.factor)
+        self.factor = 1 / (flow_days_per_hm3(quantities.units) * policy.units.volume.factor)
         self.least, self.most = np.reshape([policy.storage_range[name] for name in self.names], (-1, 2)).T[:, :, None]
-        ratio = figures.units.volume.factor / policy.units.volume.factor
-        self.others = {n: ratio * figures.one(v, "volume", ("end_value", "others", n)) for n, v in given.others.items()}
+        ratio = quantities.units.volume.factor / policy.units.volume.factor
+        self.others = {
+            n: ratio * quantities.one(v, "volume", ("end_value", "others", n)) for n, v in given.others.items()
+        }
         # Half a step before the last day lies in the step whose end is nearest to it.
         last = cascade.start + timedelta(days=len(cascade.load) - 1)
         if policy.periods == 12:
@@ -57,11 +60,11 @@ class _Future:
         return self.policy.future_value(**ask) + (short * [slopes[name] for name in self.names]).sum(axis=0)
 
 
-def storage_value(given: EndValueSchema, cascade: Cascade, inflow: Expansion, figures: Figures) -> StorageValue:
-    reader, path = figures.reader, figures.case.locate(given.policy)
-    future = _Future(Policy.load(path), given, cascade, figures)
+def storage_value(given: EndValueSchema, cascade: Cascade, inflow: Expansion, quantities: Quantities) -> StorageValue:
+    reader, path = quantities.reader, quantities.case.locate(given.policy)
+    future = _Future(Policy.load(path), given, cascade, quantities)
     reader.files.append(path)
-    refuse([*figures.problems, *figures.case.problems(_mismatches(given, future, cascade))])
+    refuse([*quantities.problems, *quantities.case.problems(_mismatches(given, future, cascade))])
 
     valued = future.dams
     low, high = (ends[valued] for ends in _reachable(cascade, inflow))
@@ -77,12 +80,9 @@ def storage_value(given: EndValueSchema, cascade: Cascade, inflow: Expansion, fi
     ((step, number),) = future.step.items()
     reader.notes.append(f"{path.name}: values the storage of {', '.join(future.names)} at the end of {step} {number}.")
     if error > 0.01 * np.ptp(values) + rounding:
-        reader.warnings.append(f"The table of storage values is off by up to {error:,.0f} {figures.units.currency}.")
+        reader.warnings.append(f"The table of storage values is off by up to {error:,.0f} {quantities.units.currency}.")
     if np.ptp(values) <= rounding:
         reader.warnings.append("The policy gives these storages no value, so plans will draw them down.")
-    for dam in cascade.dams:
-        if dam.name not in future.names and dam.target_level is None:
-            reader.warnings.append(f"{dam.name} is not in the policy and has no target_level: its water has no value.")
     return table
 
 

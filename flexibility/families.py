@@ -12,6 +12,8 @@ from flexibility.model import Model
 from sddp_hmm.common.arrays import Floats
 from sddp_hmm.common.errors import InputError, Problem
 
+MARGIN = 0.02  # the share of its range by which a schedule on a limit is pulled in before the transform
+
 
 class Family(Protocol):
     @property
@@ -74,21 +76,20 @@ class Shapes:
     expansion: Expansion
     law: Law
     transform: Transform | None
-    margin: float
     least: Floats
     most: Floats
     widest: Floats
 
     @classmethod
     def fit(
-        cls, model: Model, schedules: Floats, law: Law, variance: float, terms: int | None, margin: float | None
+        cls, model: Model, schedules: Floats, law: Law, variance: float, terms: int | None, bounded: bool
     ) -> "Shapes":
-        """Expand `schedules`, [schedule, decision]; through the bounding transform if a `margin` is given."""
-        transform = None if margin is None else Transform(model.lower, model.upper)
-        free = transform.outward(schedules.T, margin or 0).T if transform else schedules
+        """Expand `schedules`, [schedule, decision]; through the bounding transform if `bounded`."""
+        transform = Transform(model.lower, model.upper) if bounded else None
+        free = transform.outward(schedules.T, MARGIN).T if transform else schedules
         expansion = Expansion.fit(free, variance=variance, terms=terms)
         if not expansion.terms:
-            remedy = 'Give past schedules that differ in plan.history, or set plan.kind = "ranges".'
+            remedy = 'Give a `history` of schedules that differ, or set plan.kind = "ranges".'
             raise InputError(Problem("The schedules are all alike, so they give no shapes", remedy, place="plan"))
         shapes = expansion.shapes[:, : expansion.terms]
         scores = (free - expansion.mean) @ shapes
@@ -97,7 +98,7 @@ class Shapes:
         full = 0.5 / np.maximum(np.abs(shapes) / span[:, None], 1e-100).max(axis=0)
         room = np.ptp(scores, axis=0) / 2 + full / 4
         widest = np.maximum(full, scores.std(axis=0))
-        return cls(expansion, law, transform, margin or 0, scores.min(0) - room, scores.max(0) + room, widest)
+        return cls(expansion, law, transform, scores.min(0) - room, scores.max(0) + room, widest)
 
     @property
     def controls(self) -> int:
@@ -118,7 +119,7 @@ class Shapes:
         return Batch(centres, shapes, self.law, self.transform is not None, self.transform)
 
     def around(self, schedules: Floats, spreads: Floats) -> Floats:
-        free = self.transform.outward(schedules.T, self.margin).T if self.transform else schedules
+        free = self.transform.outward(schedules.T, MARGIN).T if self.transform else schedules
         position = _share((free - self.expansion.mean) @ self._shapes, self.least, self.most)
         return np.hstack([position, np.broadcast_to(np.sqrt(spreads)[:, None], position.shape)])
 
@@ -145,7 +146,7 @@ class FreeShapes:
         position, spread = np.split(controls, [self.centre.controls], axis=1)
         centres, transform = self.centre.plans(position).centres, self.spread.transform
         if transform:
-            centres = transform.outward(centres.T, self.spread.margin).T
+            centres = transform.outward(centres.T, MARGIN).T
         return self.spread.spread_about(centres, spread)
 
     def around(self, schedules: Floats, spreads: Floats) -> Floats:

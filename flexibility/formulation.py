@@ -1,7 +1,6 @@
 """A search problem: a family of plans, a way to assess them, and the objectives that NSGA-II sees."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import comb
 
 import numpy as np
@@ -15,7 +14,7 @@ from flexibility.quadrature import MAX_ENTRIES, sparse_grid, sparse_size, tensor
 from flexibility.settings import Settings
 from flexibility.verify import aim
 from sddp_hmm.common.arrays import Floats
-from sddp_hmm.common.errors import Problem, refuse, suggest
+from sddp_hmm.common.errors import Problem, refuse
 from sddp_hmm.common.workers import Workers
 
 MAX_VALUES = 100_000_000  # in any one array of samples or of candidates' shapes: 800 MB
@@ -76,24 +75,28 @@ class Formulation:
 
     @classmethod
     def around(
-        cls,
-        front: Floats,
-        history: Floats | None,
-        model: Model,
-        settings: Settings,
-        rng: np.random.Generator,
-        workers: Workers,
+        cls, front: Floats, history: Floats | None, model: Model, settings: Settings, rng: np.random.Generator
     ) -> "Formulation":
-        """The formulation that the settings ask for, started from the deterministic front's schedules."""
+        """The plans that the settings ask for, started from the deterministic front's schedules. See `scaled`."""
         family = _family(model, settings, front, history)
         count = settings.search.population * 4 // 5
         chosen = front[np.linspace(0, len(front) - 1, count).round().astype(int)]
         spreads = 10 ** rng.uniform(-2.5, -0.3, count)
         spreads[[0, -1]] = 0.0
         start = family.around(chosen, spreads)
-        pilot = family.plans(start)
-        assessor = make_assessor(model, pilot.law, pilot.terms, settings, rng)
-        return cls(family, assessor, Goals.scaled(model, settings, assess(assessor, pilot, workers)), start)
+        plan = family.plans(start[:1])
+        return cls(family, make_assessor(model, plan.law, plan.terms, settings, rng), Goals.means(model), start)
+
+    def reaching(self, widest: Floats, rng: np.random.Generator) -> "Formulation":
+        """With more starting plans, on the way from those there are to the controls `widest`."""
+        shares = np.linspace(1, 0, len(self.start) // 2, endpoint=False)[:, None]
+        origins = self.start[rng.integers(len(self.start), size=len(shares))]
+        return replace(self, start=np.vstack([shares * widest + (1 - shares) * origins, self.start]))
+
+    def scaled(self, settings: Settings, workers: Workers) -> "Formulation":
+        """With the goals that the settings ask for, scaled by the starting plans."""
+        pilot = assess(self.assessor, self.family.plans(self.start), workers)
+        return replace(self, goals=Goals.scaled(self.assessor.model, settings, pilot))
 
     def scores(self, controls: Floats, workers: Workers) -> tuple[Floats, Floats]:
         found = assess(self.assessor, self.family.plans(controls), workers)
@@ -116,8 +119,7 @@ def _family(model: Model, settings: Settings, front: Floats, history: Floats | N
     tables = [table for table in sources if table is not None]
     rows = max(map(len, tables))
     schedules = np.vstack([np.tile(table, (round(rows / len(table)), 1)) for table in tables])
-    margin = plan.margin if plan.transform else None
-    shapes = Shapes.fit(model, schedules, plan.build_law(), plan.variance, plan.terms, margin)
+    shapes = Shapes.fit(model, schedules, plan.build_law(), plan.variance, plan.terms, plan.transform)
     return FreeShapes(shapes, Fixed(model.lower, model.upper)) if plan.centre == "free" else shapes
 
 
@@ -146,47 +148,3 @@ def make_assessor(model: Model, law: Law, terms: int, settings: Settings, rng: n
         remedy = 'Lower collocation.degree or collocation.samples, or set collocation.grid = "sample".'
         refuse([Problem(cause, remedy, place="collocation")])
     return Collocation(model, grid, even_sample(laws, settings.search_samples, rng), allowed)
-
-
-def refuse_misfits(model: Model, settings: Settings, history: Floats | None) -> None:
-    """Whatever can be known to fail before any search."""
-    refuse([*_conflicts(model, settings, history), *_oversized(model, settings)])
-    plan = settings.plan
-    if settings.collocation.grid in ("tensor", "sparse") and (plan.kind != "kl" or plan.terms):
-        count = len(model.lower)
-        terms = {"fixed": 0, "ranges": count, "kl": min(plan.terms or 0, count)}[plan.kind]
-        make_assessor(model, plan.build_law(), terms, settings, np.random.default_rng(0))
-
-
-def _conflicts(model: Model, settings: Settings, history: Floats | None) -> Iterator[Problem]:
-    plan, weight = settings.plan, settings.risk.weight
-    for name in weight if isinstance(weight, dict) else ():
-        if name not in model.objectives:
-            yield Problem(f'"{name}" is not an objective', suggest(name, model.objectives), place="risk.weight")
-    if plan.kind != "kl":
-        return
-    if plan.source == "front" and len(model.objectives) == 1:
-        cause = "With one objective the deterministic front is a single schedule, which gives no shapes"
-        remedy = 'Set plan.kind = "ranges", give past schedules with plan.source = "both", or add an objective.'
-        yield Problem(cause, remedy, place="plan.kind")
-    if plan.source != "front" and history is None:
-        remedy = 'Give `history` (in a case, for each reservoir), or set plan.source = "front".'
-        yield Problem("There are no past schedules", remedy, place="plan.source")
-    if history is not None and (history.shape[1:] != model.lower.shape or not np.isfinite(history).all()):
-        yield Problem(f"history must hold finite numbers, a row per schedule and {len(model.lower)} columns")
-
-
-def _oversized(model: Model, settings: Settings) -> Iterator[Problem]:
-    decisions = len(model.lower)
-    width = 2 * decisions + sum(2 * len(e.mean) for e in model.inputs.values()) + len(model.figures + model.constraints)
-    terms = {"fixed": 1, "ranges": decisions, "kl": min(settings.plan.terms or decisions, decisions)}
-    shapes = decisions * terms[settings.plan.kind]
-    for key, count, each in (
-        ("risk.samples", settings.risk.check_samples, width),
-        ("collocation.samples", settings.search_samples, width),
-        ("search.population", settings.search.population, shapes),
-        ("search.plans", settings.search.plans, shapes),
-    ):
-        if count * each > MAX_VALUES:
-            cause = f"{count:,} is too many for {decisions:,} decisions: it needs {count * each * 8 / 1e9:.1f} GB"
-            yield Problem(cause, f"Set it to {MAX_VALUES // each:,} or fewer, or plan fewer days.", place=key)

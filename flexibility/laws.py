@@ -7,7 +7,6 @@ import numpy as np
 from scipy import special
 
 from sddp_hmm.common.arrays import Floats
-from sddp_hmm.common.errors import InputError, Problem, suggest
 
 NAMES = ("normal", "uniform", "beta")
 
@@ -20,10 +19,8 @@ class Law:
     shape: tuple[float, float] = (2.0, 2.0)
 
     def __post_init__(self) -> None:
-        if self.name not in NAMES:
-            raise InputError(Problem(f'"{self.name}" is not a known law', suggest(self.name, NAMES)))
-        if len(self.shape) != 2 or not all(0.1 <= value <= 1000 for value in self.shape):
-            raise InputError(Problem(f"The beta shape is {self.shape}", "Give two numbers from 0.1 to 1000."))
+        if self.name not in NAMES or len(self.shape) != 2 or not all(0.1 <= value <= 1000 for value in self.shape):
+            raise ValueError(f"there is no law {self.name} of shape {self.shape}")
 
     @property
     def symmetric(self) -> bool:
@@ -47,7 +44,8 @@ class Law:
             nodes, weights = special.roots_hermitenorm(points)
         else:
             a, b = self._beta
-            nodes, weights = special.roots_jacobi(points, b - 1, a - 1)
+            with np.errstate(invalid="ignore", divide="ignore"):  # where a + b = 1, in a branch that scipy discards
+                nodes, weights = special.roots_jacobi(points, b - 1, a - 1)
             nodes = self._standardise((nodes + 1) / 2)
         # An exact zero lets the rules of a sparse grid share their middle node.
         return np.where(np.abs(nodes) < 1e-12, 0.0, nodes), weights / weights.sum()

@@ -20,7 +20,6 @@ from sddp_hmm.common.errors import InputError, Problem
 
 MAX_NODES = 200_000
 MAX_ENTRIES = 25_000_000  # of a matrix between points and polynomial terms: 200 MB
-MAX_DEGREE = 20
 
 Powers = tuple[tuple[int, int], ...]
 """(variable, power) for each variable whose power is not zero."""
@@ -48,10 +47,6 @@ class Grid:
             for variable, power in powers:
                 row *= single[variable][power]
         return values
-
-    def surrogate(self, values: Floats, at: Floats) -> Floats:
-        """The polynomial fitted to `values` ([..., node]) at the points `at`, as [..., point]."""
-        return values @ self.projection @ self.polynomials(at)
 
 
 def tensor_size(laws: Sequence[Law], degree: int) -> int:
@@ -87,8 +82,6 @@ def sparse_grid(laws: Sequence[Law], degree: int) -> Grid:
 
 
 def _refuse_large(kind: str, laws: Sequence[Law], degree: int) -> None:
-    if not 1 <= degree <= MAX_DEGREE:
-        raise InputError(Problem(f"The degree is {degree}", f"Use 1 to {MAX_DEGREE}.", place="collocation.degree"))
     nodes = (tensor_size if kind == "tensor" else sparse_size)(laws, degree)
     terms = comb(len(laws) + degree, degree)
     if nodes > MAX_NODES or nodes * max(terms, len(laws)) > MAX_ENTRIES:

@@ -90,8 +90,9 @@ def _method(result: Result) -> list[str]:
 def report(case: Case, result: Result, warnings: list[str]) -> Report:
     model, most = result.model, result.plans[-1].figures["flexibility"]
     flexible = (
-        "Flexibility is the root of the summed variances of the decisions. A band shows each decision taken alone, "
-        "and keeping to its edge day after day breaks the promised probability. "
+        "Flexibility is the root of the summed variances of the decisions, so a plan may put all its room on a few. "
+        "A band shows each decision taken alone, and keeping to its edge day after day breaks the promised "
+        "probability. "
         'The command "python -m flexibility today" gives the range that the decisions already made leave open.'
     )
     fitted = expansions(result)
@@ -137,7 +138,7 @@ def summary(case: Case, result: Result) -> dict[str, Any]:
 
 def convergence_rows(result: Result) -> list[dict[str, Any]]:
     return [
-        {"search": name, "evaluations": count, "hypervolume": volume}
+        {"search": name, "evaluations": count, "share_of_best": share}
         for name, history in result.convergence.items()
-        for count, volume in zip(*history, strict=True)
+        for count, share in zip(*history, strict=True)
     ]

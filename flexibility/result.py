@@ -11,7 +11,6 @@ from flexibility.plan import Plan
 from flexibility.settings import Settings
 from flexibility.store import save_plans
 from sddp_hmm.common.arrays import Floats, Ints
-from sddp_hmm.common.text import stated_percent
 
 Rows = list[dict[str, float | int | str]]
 _STEPS = 5
@@ -38,6 +37,7 @@ class Result:
     checked: int
     dropped: int
     seconds: dict[str, float]
+    warnings: tuple[str, ...] = ()
 
     def column(self, name: str) -> Floats:
         """A column of `pareto`, such as "flexibility"."""
@@ -78,28 +78,3 @@ class Result:
                 row[f"cost_{name}"] = float(sign * (means[best] - before)) + 0.0
             rows.append(row)
         return rows
-
-    @property
-    def warnings(self) -> list[str]:
-        found = []
-        moved = int((self.column("tightened") > 0.1).sum()) + self.dropped
-        if moved > self.checked / 4:
-            found.append(
-                f"The check dropped or markedly tightened {moved} of {self.checked} plans, so the search misjudged "
-                "their risk. Those written are safe, but better ones may exist: keep more terms of the inputs, "
-                'raise collocation.degree, or set collocation.grid = "sample".'
-            )
-        if "failure_on_members" in self.plans[0].figures:
-            members = min(len(e.members) for e in self.model.inputs.values() if e.members is not None and e.terms)
-            allowed, worst = self.settings.risk.failure, self.column("failure_on_members").max()
-            if worst > allowed + 2 * np.sqrt(allowed * (1 - allowed) / members):
-                found.append(
-                    f"On the ensemble's own members a plan fails {worst:.0%} of the time, against the "
-                    f"{stated_percent(allowed)} allowed: a normal law fits them badly. "
-                    "Choose by failure_on_members in pareto.csv."
-                )
-        for name, (_, volumes) in self.convergence.items():
-            if len(volumes) >= 8 and volumes[-1] - volumes[len(volumes) * 3 // 4] > 0.05:
-                front, key = ("front", "") if name == "plans" else ("deterministic front", "deterministic_")
-                found.append(f"The {front} was still improving when its search ended. Raise search.{key}evaluations.")
-        return found

@@ -33,7 +33,7 @@ class SeriesFile(TableOptions):
     date_order: Literal["day_first", "month_first", "year_first"] | None = None
     """Whether dates such as 03/04/2020 have the day or the month first, where the file does not show it."""
     unit: str | None = None
-    """The unit of flows, or a volume unit meaning per day. By default the file's own, or else the case's."""
+    """A unit of flow, of volume per day, or of price, as "USD/kWh". By default the file's own, or else the case's."""
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

@@ -9,7 +9,7 @@ from flexibility.formulation import Formulation
 from sddp_hmm.common.arrays import Floats, Ints
 from sddp_hmm.common.workers import Workers
 
-_SNAPSHOTS = 40
+SNAPSHOTS = 40
 _KEPT = 200
 _PATIENCE = 40  # generations without a feasible candidate or 0.1% of progress towards one
 
@@ -59,7 +59,7 @@ class Search:
             if points.shape[1] > 4:
                 points = points[spread_out(points, 300 if points.shape[1] == 5 else 20)]
             self._snapshots.append(np.column_stack([np.full(len(points), self.evaluations), points]))
-            self._due = self.evaluations + self.budget // _SNAPSHOTS
+            self._due = self.evaluations + self.budget // SNAPSHOTS
         return len(controls)
 
     def _keep_spread(self, found: Floats, controls: int) -> None:
@@ -77,20 +77,16 @@ class Search:
         volumes = np.array([hypervolume(points[:, 1:], low, high) for points in self._snapshots])
         return np.array([int(points[0, 0]) for points in self._snapshots]), volumes / (volumes.max() or 1.0)
 
-    def state(self, prefix: str) -> dict[str, np.ndarray]:
+    def state(self) -> dict[str, np.ndarray]:
         own = {
             "counters": np.array([self._violation, self._stalled, self._due]),
             "spread": self._spread,
             "snapshots": np.vstack(self._snapshots) if self._snapshots else np.zeros((0, 1)),
         }
-        return {prefix + name: values for name, values in (self._nsga.state() | own).items()}
+        return self._nsga.state() | own
 
-    def restore(self, arrays: Mapping[str, np.ndarray], prefix: str) -> None:
-        """From `state`, if the arrays hold one with this prefix."""
-        state = {name.removeprefix(prefix): values for name, values in arrays.items() if name.startswith(prefix)}
-        if not state:
-            return
-        counters, rows, self._spread = state.pop("counters"), state.pop("snapshots"), state.pop("spread")
+    def restore(self, state: Mapping[str, np.ndarray]) -> None:
+        counters, rows, self._spread = state["counters"], state["snapshots"], state["spread"]
         self._violation, self._stalled, self._due = float(counters[0]), int(counters[1]), int(counters[2])
         self._snapshots = [rows[rows[:, 0] == moment] for moment in np.unique(rows[:, 0])]
         self._nsga.restore(state)

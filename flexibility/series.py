@@ -1,10 +1,12 @@
 """Daily series from files: forecast ensembles, and windows cut from a record."""
 
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
+from string import digits
 
 import numpy as np
 
@@ -13,7 +15,7 @@ from sddp_hmm.common.arrays import Floats
 from sddp_hmm.common.casefile import CaseFile
 from sddp_hmm.common.errors import InputError, Problem
 from sddp_hmm.common.schema import Key
-from sddp_hmm.common.tables import RecordOptions, TableOptions, read_daily, read_table, table_columns
+from sddp_hmm.common.tables import Daily, RecordOptions, TableOptions, read_daily, read_table, table_columns
 from sddp_hmm.common.text import listed
 from sddp_hmm.common.toml import join_key
 from sddp_hmm.common.units import HM3_PER_M3S_DAY, UnitError, Units, parse_unit
@@ -22,9 +24,15 @@ MAX_MEMBERS = 20_000
 _FEW = 10  # members or years, below which a spread is poorly known
 _COUNTER = re.compile(r"(lead[ _]?)?(days?|step|time)|lead", re.I)
 _STATISTIC = re.compile(r"(ens(emble)?[ _.]?)?(mean|average|avg|median|min(imum)?|max(imum)?|sd|std(ev)?|spread)", re.I)
+# A price's unit in a heading: "USD/kWh", "c/kWh", "price_eur_per_mwh" or just "per kWh".
+_PRICE = re.compile(r"(?:(R?\$|[€£₹¢]|\b(?:[a-z]{1,3}|cents?|mills?|pence)\b)\s*(?:/|\bper\b)?\s*)?\b([kmg]wh)\b", re.I)
+_ENERGY = {"kwh": "kWh", "mwh": "MWh", "gwh": "GWh"}
+_NO_MONEY = ("", "per", "in", "lmp")
 
 Members = dict[str, Floats]
 """Each member's values by day, under its name."""
+_Found = tuple[Members, set[str], list[str]]
+"""With the units of flow that their columns declare, and the columns' whole headings."""
 
 
 @dataclass
@@ -43,11 +51,11 @@ class SeriesReader:
         """Flows come in the case's flow unit, and prices in its currency per MWh."""
         path = self.case.locate(given.ensemble or given.record or "")
         self.files.append(path)
-        members, declared = self._windows(given, path, key) if given.record else self._ensemble(given, path, key)
+        members, declared, headings = (self._windows if given.record else self._ensemble)(given, path, key)
         if len(members) > MAX_MEMBERS:
             raise InputError(Problem(f"It has {len(members):,} members", f"The limit is {MAX_MEMBERS:,}.", path))
         try:
-            factor, unit = self._flow_factor(given, declared) if flows else self._price_factor(given, declared)
+            factor, unit = self._flow_factor(given, declared) if flows else self._price_factor(given, headings)
         except UnitError as error:
             raise InputError(self.case.problem((*key, "unit"), error.cause, error.remedy)) from None
         mean = np.mean(list(members.values()))
@@ -57,32 +65,35 @@ class SeriesReader:
     def _flow_factor(self, given: SeriesFile, declared: set[str]) -> tuple[float, str]:
         units = [parse_unit(name, "flow", "volume") for name in [*filter(None, [given.unit]), *sorted(declared)]]
         factors = [u.factor / (HM3_PER_M3S_DAY if u.kind == "volume" else 1) for u in units or [self.units.flow]]
-        if not np.allclose(factors, factors[0], rtol=1e-6, atol=0):
-            cause = f"The file and the case give differing units: {', '.join(map(str, units))}"
-            raise UnitError(cause, "Correct the headings or this key.")
+        _refuse_differing(factors, units)
         return factors[0] / self.units.flow.factor, str((units or [self.units.flow])[0])
 
-    def _price_factor(self, given: SeriesFile, declared: set[str]) -> tuple[float, str]:
-        unit = given.unit or next((name for name in sorted(declared) if "/" in name), f"{self.units.currency}/MWh")
-        return self.units.price(f"1 {unit}", "energy"), unit
+    def _price_factor(self, given: SeriesFile, headings: list[str]) -> tuple[float, str]:
+        found = filter(None, (_PRICE.search(heading.replace("_", " ")) for heading in headings))
+        declared = {f"{'' if (m[1] or '').lower() in _NO_MONEY else m[1]}/{_ENERGY[m[2].lower()]}" for m in found}
+        units = [*filter(None, [given.unit]), *sorted(declared)] or ["/MWh"]
+        factors = [self.units.price(f"1 {unit}", "energy") for unit in units]
+        _refuse_differing(factors, units)
+        return factors[0], f"{self.units.currency}/{units[0].split('/')[-1]}"
 
-    def _ensemble(self, given: SeriesFile, path: Path, key: Key) -> tuple[Members, set[str]]:
-        headings = table_columns(path, given, section=join_key(key))
-        counter = next((name for name in headings if _COUNTER.fullmatch(name.strip())), None)
-        dated = counter is None or any(re.search("date|month", name, re.I) for name in headings)
+    def _ensemble(self, given: SeriesFile, path: Path, key: Key) -> _Found:
+        columns = table_columns(path, given, section=join_key(key))
+        counter = next((name for name in columns if _COUNTER.fullmatch(name.strip())), None)
+        dated = counter is None or any(re.search("date|month", name, re.I) for name in columns)
         table = None if dated else read_table(path, None, given, section=join_key(key))
         if table is None or counter is None or counter not in table:
-            names, dates, values, units = self._daily(given, path, key)
+            daily = self._daily(given, path, key)
+            names, dates, units, headings = daily.names, daily.days, daily.units, daily.headings
             rows = (np.datetime64(self.start) - dates[0]).astype(int) + np.arange(self.days)
             if rows[0] < 0 or rows[-1] >= len(dates):
                 cause = f"Its members all have values only from {dates[0]} to {dates[-1]}"
                 remedy = f"Give each a value on all {self.days} days from {self.start}, or change start or days."
                 raise InputError(Problem(cause, remedy, path))
-            values = values[rows]
+            values = daily.values[rows]
         else:
             self.notes += table.notes
             self.warnings += table.warnings
-            names, units, order = table.names, table.units, np.argsort(table[counter])
+            names, units, headings, order = table.names, table.units, table.headings, np.argsort(table[counter])
             if len(order) < self.days or not np.array_equal(table[counter][order], np.arange(1, len(order) + 1)):
                 cause = f'The column "{counter}" does not count the days from 1 to at least {self.days}'
                 raise InputError(Problem(cause, "Give one row per day, or a column of dates.", path))
@@ -100,10 +111,11 @@ class SeriesReader:
             self.warnings.append(f"{path.name}: taken as members, though ten times off the others: {listed(odd, 10)}.")
         if len(members) < _FEW and key[-1] != "history":
             self.warnings.append(f"{path.name} has only {len(members)} members, so its spread is poorly known.")
-        return members, {units[name] for name in members if units.get(name)}
+        return members, _declared(members, units), [headings[name] for name in members]
 
-    def _windows(self, given: SeriesFile, path: Path, key: Key) -> tuple[Members, set[str]]:
-        names, dates, values, units = self._daily(given, path, key)
+    def _windows(self, given: SeriesFile, path: Path, key: Key) -> _Found:
+        daily = self._daily(given, path, key)
+        names, dates, values = daily.names, daily.days, daily.values
         if len(names) != 1:
             cause = f"{path.name} has several columns: {listed(names, 10)}"
             raise InputError(self.case.problem((*key, "column"), cause, "Name the one to use."))
@@ -131,15 +143,15 @@ class SeriesReader:
                 f"{path.name} has these days in only {len(years)} years, so its spread is poorly known: "
                 "shifted windows overlap, and add little."
             )
-        return members, set(units.values())
+        return members, set(daily.units.values()), list(daily.headings.values())
 
-    def _daily(self, given: SeriesFile, path: Path, key: Key) -> tuple[Sequence[str], np.ndarray, Floats, dict]:
+    def _daily(self, given: SeriesFile, path: Path, key: Key) -> Daily:
         shared = given.model_dump(include={*TableOptions.model_fields, "date_order"}, exclude_unset=True)
         columns = [given.column] if given.column else None
         daily = read_daily(path, columns, RecordOptions(**shared), section=join_key(key))
         self.notes += daily.notes
         self.warnings += daily.warnings
-        return daily.names, daily.days, daily.values, dict(daily.units)
+        return daily
 
     def side_by_side(self, sites: Sequence[Members | Floats], key: Key) -> Floats:
         """[member, day × site]. Members are matched by name, and a known series is the same in all of them."""
@@ -153,3 +165,17 @@ class SeriesReader:
             self.warnings.append(f"Only {len(shared)} of {most} members are in every reservoir's file, and are used.")
         rows = [np.column_stack([site[name] if isinstance(site, dict) else site for site in sites]) for name in shared]
         return np.array(rows).reshape(len(shared), -1)
+
+
+def _declared(members: Members, units: Mapping[str, str]) -> set[str]:
+    """The units in the members' headings. Among m1, m2 and m3, the last two are numbers and not units."""
+    stems = Counter(name.rstrip(digits) for name in members)
+    numbered = {name for name in members if stems[name.rstrip(digits)] > 1}
+    stated = {name: units[name] for name in members if units.get(name)}
+    return {unit for name, unit in stated.items() if not (name in numbered and name.lower().endswith(unit.lower()))}
+
+
+def _refuse_differing(factors: Sequence[float], units: Sequence[object]) -> None:
+    if not np.allclose(factors, factors[0], rtol=1e-6, atol=0):
+        cause = f"The file and the case give differing units: {listed(units)}"
+        raise UnitError(cause, "Correct the headings or this key.")

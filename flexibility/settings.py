@@ -6,11 +6,11 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from flexibility.laws import Law
-from flexibility.quadrature import MAX_DEGREE
 from flexibility.verify import default_samples
 from sddp_hmm.common.schema import Schema
 
 MAX_SAMPLES = 1_000_000
+MAX_DEGREE = 20
 Weight = Annotated[float, Field(ge=0, le=1)]
 Shape = Annotated[float, Field(ge=0.1, le=1000)]
 
@@ -39,8 +39,6 @@ class PlanSettings(Truncation):
     """Whether a kl plan's centre may be any schedule, or only the mean plus the kept shapes."""
     transform: bool = False
     """Whether kl keeps every schedule within its limits by the tangent transform."""
-    margin: float = Field(default=0.02, gt=0, lt=0.5)
-    """The share of its range by which a schedule on a limit is pulled in before the transform."""
 
     @model_validator(mode="after")
     def _bounded_ranges(self) -> Self:
@@ -93,7 +91,7 @@ class SearchSettings(Schema):
     """The effort of NSGA-II."""
 
     evaluations: int = Field(default=20_000, ge=100, le=100_000_000)
-    """Candidate plans to try."""
+    """Candidate plans to try. Up to half as many again go to finding the most flexible."""
     deterministic_evaluations: int | None = Field(default=None, ge=100, le=100_000_000)
     """Candidate schedules to try for the deterministic front. By default 3,000 per decision, up to 200,000."""
     population: int = Field(default=100, ge=8, le=5000)

@@ -67,7 +67,8 @@ def load_plan(path: str | Path, number: int | None, model: Model | None) -> Plan
         numbers = [int(entry["number"]) for entry in meta["plans"]]
         if number not in numbers and (number is not None or len(numbers) > 1):
             held = f"plans {numbers[0]} to {numbers[-1]}" if len(numbers) > 1 else f"plan {numbers[0]}"
-            raise InputError(Problem(f"The file holds {held}", "Choose one by its number in pareto.csv.", path))
+            remedy = "Choose one by its number in pareto.csv, as in --plan 1."
+            raise InputError(Problem(f"The file holds {held}", remedy, path))
         row = 0 if number is None else numbers.index(number)
         lower, upper = saved.array("lower", None), saved.array("upper", None)
         model = model or _stored_model(saved, len(lower), path)

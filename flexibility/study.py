@@ -1,58 +1,83 @@
 """From a model to checked plans: the deterministic front, the search proper, and the final check."""
 
 import time
-from collections.abc import Mapping
-from contextlib import nullcontext
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import ValidationError
 
-from dps.moea import nondominated
+from dps.moea import Front, minimise, nondominated
+from dps.moea.archive import sift
+from flexibility import routing
 from flexibility.assess import Assessment, random_variables
 from flexibility.batch import Batch
+from flexibility.cascade import Cascade
+from flexibility.case import Case
+from flexibility.doubts import doubts
 from flexibility.families import FreeShapes, Shapes
-from flexibility.formulation import Formulation, assess, chosen_grid, refuse_misfits
+from flexibility.formulation import Formulation, assess, chosen_grid
+from flexibility.misfits import refuse_misfits
 from flexibility.model import Model
 from flexibility.plan import Plan
+from flexibility.refine import MAX_REFINED, refine
 from flexibility.result import Result
 from flexibility.search import Search, spread_out
 from flexibility.settings import Settings
 from flexibility.verify import Risk, Verdict, Verifier, fresh_points, risk
+from flexibility.widest import Widest
 from sddp_hmm.common.archive import rebuilding
 from sddp_hmm.common.arrays import Floats
+from sddp_hmm.common.compiled import compile_notice
 from sddp_hmm.common.errors import InputError, Problem
 from sddp_hmm.common.progress import Progress
 from sddp_hmm.common.runs import Run
 from sddp_hmm.common.schema import explain
 from sddp_hmm.common.text import stated_percent
+from sddp_hmm.common.toml import join_key
 from sddp_hmm.common.workers import Workers
 
-_STREAMS = ("deterministic", "formulation", "plans", "check")
+_STREAMS = ("deterministic", "formulation", "plans", "check", "widest")
+_FEWEST_REFINED = 50  # schedules: enough to give a front its shapes
 
 
 def find_plans(
-    model: Model, *, history: ArrayLike | None = None, seed: int = 0, threads: int = 1, **tables: Mapping[str, Any]
+    problem: Case | Model,
+    *,
+    history: ArrayLike | None = None,
+    seed: int = 0,
+    threads: int = 1,
+    **tables: Mapping[str, Any],
 ) -> Result:
     """Search for plans and check them on the true model.
 
-    `plan`, `risk`, `collocation` and `search` are dictionaries with the keys of those tables in a case file.
+    `plan`, `risk`, `collocation` and `search` are dictionaries with the keys of those tables in a case file. For a
+    case, they change the keys that they name.
     `history`, [schedule, decision], holds past schedules for `plan={"kind": "kl", "source": "history"}`.
     With several `threads`, the model's function is called from all of them at once.
     """
+    given: dict[str, Any] = dict(tables)
+    if isinstance(problem, Case):
+        history = problem.history if history is None else history
+        for name, own in problem.settings.model_dump(include=set(Settings.model_fields), exclude_unset=True).items():
+            changes = given.get(name, {})
+            given[name] = {**own, **changes} if isinstance(changes, Mapping) else changes
     try:
-        settings = Settings.model_validate(tables)
+        settings = Settings.model_validate(given)
     except ValidationError as error:
-        faults = explain(error, tables)
-        raise InputError(*(Problem(f.cause, f.remedy, place=".".join(map(str, f.key))) for f in faults)) from None
+        faults = explain(error, given)
+        raise InputError(*(Problem(f.cause, f.remedy, place=join_key(f.key)) for f in faults)) from None
+    model, doubts = (problem.model, problem.warnings) if isinstance(problem, Case) else (problem, ())
     past = None if history is None else np.array(history, dtype=float, ndmin=2)
     with Workers(threads) as workers:
-        return Study(model, settings, past, seed, workers, Progress(quiet=True)).result()
+        return Study(model, settings, past, seed, workers, Progress(quiet=True)).result(doubts)
 
 
 class Study:
-    """With a `run`, both searches are checkpointed in it; all else follows from them and the seed."""
+    """With a `run`, the searches are checkpointed in it; all else follows from them and the seed."""
 
     def __init__(
         self,
@@ -67,32 +92,35 @@ class Study:
         refuse_misfits(model, settings, history)
         self.model, self.settings, self.history = model, settings, history
         self._workers, self._progress, self._run = workers, progress, run
-        self._seeds = dict(zip(_STREAMS, np.random.SeedSequence(seed).generate_state(4).tolist(), strict=True))
+        self._seeds = dict(zip(_STREAMS, np.random.SeedSequence(seed).generate_state(5).tolist(), strict=True))
         self._saved = run.restore() if run else None
-        self._searches: dict[str, Search] = {}
+        self._stages: dict[str, Search | Widest] = {}
         self._seconds: dict[str, float] = {}
 
-    def result(self) -> Result:
+    def result(self, warnings: Sequence[str] = ()) -> Result:
+        """`warnings` are the case's."""
         try:
-            return self._result()
+            found = self._result()
         except InputError:
             if self._run and self._run.interrupted:  # too early to say that there is no plan
                 raise KeyboardInterrupt from None
             raise
+        return replace(found, warnings=(*warnings, *doubts(found)))
 
     def _result(self) -> Result:
         model, settings = self.model, self.settings
         budget = settings.search.deterministic_evaluations or min(3000 * len(model.lower), 200_000)
         certain = Formulation.deterministic(model, settings.search.population)
+        self._compile(certain)
         search = self._search("deterministic", "Deterministic front", certain, budget)
-        front = certain.family.plans(search.front.variables)
+        front = self._refined(search)
+        schedules = certain.family.plans(front.variables)
         if settings.plan.kind != "fixed" or model.input_terms:
-            rng = np.random.default_rng(self._seeds["formulation"])
-            wanted = Formulation.around(front.centres, self.history, model, settings, rng, self._workers)
-            search = self._search("plans", "Plans", wanted, settings.search.evaluations)
+            search = self._search("plans", "Plans", self._formulation(schedules.centres), settings.search.evaluations)
+            front = search.front
 
         family = search.formulation.family
-        found = family.plans(search.front.variables[spread_out(search.front.objectives, settings.search.plans)])
+        found = family.plans(front.variables[spread_out(front.objectives, settings.search.plans)])
         verdicts = self._check(found)
         passed = [verdict for verdict in verdicts if verdict.risk.interval[1] <= settings.risk.failure]
         if not passed:
@@ -104,11 +132,11 @@ class Study:
             model=model,
             settings=settings,
             plans=tuple(self._plan(number, verdict) for number, verdict in enumerate(kept, 1)),
-            deterministic_schedules=front.centres,
-            deterministic_figures=assess(certain.assessor, front, self._workers).mean,
+            deterministic_schedules=schedules.centres,
+            deterministic_figures=assess(certain.assessor, schedules, self._workers).mean,
             shapes=family.expansion if isinstance(family, Shapes | FreeShapes) else None,
-            convergence={name: stage.convergence() for name, stage in self._searches.items()},
-            evaluations={name: stage.evaluations for name, stage in self._searches.items()},
+            convergence={name: stage.convergence() for name, stage in self._stages.items()},
+            evaluations={name: stage.evaluations for name, stage in self._stages.items()},
             grid=chosen_grid(random_variables(model, found), settings),
             nodes=search.formulation.assessor.evaluations,
             checked=len(verdicts),
@@ -116,26 +144,60 @@ class Study:
             seconds=self._seconds,
         )
 
+    def _compile(self, certain: Formulation) -> None:
+        """Keeps numba's first calls out of the time left. It shares no work, since another rank may skip it."""
+        if notice := compile_notice(routing.operate if isinstance(self.model.function, Cascade) else sift):
+            with self._progress.status(f"Preparing the search{notice}"):
+                certain.assessor(certain.family.plans(certain.start[:1]))
+                minimise(lambda x: (x, None), [0, 0], [1, 1], evaluations=8, population=4)
+
+    def _refined(self, search: Search) -> Front:
+        front, certain = search.front, search.formulation
+        if certain.family.controls > MAX_REFINED or (self._run and self._run.interrupted):
+            return front
+        began = time.perf_counter()
+        starts = front.variables[spread_out(front.objectives, max(self.settings.search.plans, _FEWEST_REFINED))]
+        with self._progress.status("Refining the deterministic front"):
+            controls = np.array(self._workers.map(partial(refine, certain.assessor.model), starts))
+        objectives, _ = certain.scores(controls, self._workers)
+        rows = np.flatnonzero(nondominated(objectives))
+        rows = rows[np.argsort(objectives[rows, 0], kind="stable")]
+        self._seconds["deterministic"] += time.perf_counter() - began
+        return Front(controls[rows], objectives[rows], np.zeros(len(rows)))
+
+    def _formulation(self, front: Floats) -> Formulation:
+        settings, rng = self.settings, np.random.default_rng(self._seeds["formulation"])
+        wanted = Formulation.around(front, self.history, self.model, settings, rng)
+        if settings.plan.kind != "fixed":
+            widest = Widest(wanted, settings.search.evaluations // 2, self._seeds["widest"])
+            self._carry_out("widest", "Most flexible plan", widest)
+            wanted = wanted.reaching(widest.best, rng)
+        return wanted.scaled(settings, self._workers)
+
     def _search(self, name: str, label: str, formulation: Formulation, budget: int) -> Search:
-        began, run = time.perf_counter(), self._run
         search = Search(formulation, budget, self.settings.search.population, self._seeds[name])
-        cut_short = run is not None and run.interrupted  # then this search starts from an unfinished front
-        if self._saved and not cut_short:
-            with rebuilding(run.folder, "checkpoint") if run else nullcontext():
-                search.restore(self._saved.arrays, f"{name}.")
-        self._searches[name] = search
-        with self._progress.bar(label, budget, search.evaluations) as advance:
-            while not search.finished and not (search.evaluations and run and run.stopping()):
-                advance(search.step(self._workers))
-                if run and not cut_short:
-                    run.checkpoint(self._state)
-        self._seconds[name] = time.perf_counter() - began
+        self._carry_out(name, label, search)
         if not search.front.feasible:
             self._refuse_infeasible(search)
         return search
 
+    def _carry_out(self, name: str, label: str, stage: Search | Widest) -> None:
+        began, run, prefix = time.perf_counter(), self._run, f"{name}."
+        cut_short = run is not None and run.interrupted  # then this stage starts from an unfinished one
+        saved = self._saved.arrays if self._saved and not cut_short else {}
+        if run and (state := {key.removeprefix(prefix): saved[key] for key in saved if key.startswith(prefix)}):
+            with rebuilding(run.folder, "checkpoint"):
+                stage.restore(state)
+        self._stages[name] = stage
+        with self._progress.bar(label, stage.budget, stage.evaluations) as advance:
+            while not stage.finished and not (stage.evaluations and run and run.stopping()):
+                advance(stage.step(self._workers))
+                if run and not cut_short:
+                    run.checkpoint(self._state)
+        self._seconds[name] = time.perf_counter() - began
+
     def _state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-        return {}, {key: v for name, search in self._searches.items() for key, v in search.state(f"{name}.").items()}
+        return {}, {f"{name}.{key}": v for name, stage in self._stages.items() for key, v in stage.state().items()}
 
     def _check(self, plans: Batch) -> list[Verdict]:
         began, allowed = time.perf_counter(), self.settings.risk
@@ -166,7 +228,7 @@ class Study:
         model, nearest = search.formulation.assessor.model, search.formulation.family.plans(search.front.variables[:1])
         found = risk(model, nearest, fresh_points(model, nearest, 2000, np.random.default_rng(self._seeds["check"])))
         broken = _causes(found)
-        if "plans" not in self._searches:
+        if "plans" not in self._stages:
             certain = ", even with the inputs at their means" if self.model.input_terms else ""
             cause = f"No schedule was found that meets the constraints{certain}. The nearest breaks {broken}"
             remedy = "Relax what it breaks; or, if one should exist, raise search.deterministic_evaluations."

@@ -28,7 +28,7 @@ def admit(archive: Front, candidates: Front, epsilons: Floats | None) -> tuple[F
     grid = points / (_own_epsilons(points) if epsilons is None else epsilons)
     members = int((feasible < old).sum())
     # A grid that follows the front may have changed, so the members must then earn their boxes again.
-    stays, opened = _sift(grid, 0 if epsilons is None else members, members)
+    stays, opened = sift(grid, 0 if epsilons is None else members, members)
     return pool.take(feasible[stays]), int((opened & stays).sum())
 
 
@@ -54,7 +54,7 @@ def _own_epsilons(points: Floats) -> Floats:
 
 
 @cached()
-def _sift(grid: Floats, settled: int, members: int) -> tuple[Bools, Bools]:
+def sift(grid: Floats, settled: int, members: int) -> tuple[Bools, Bools]:
     """Which points stay, and which lie in a box that none of the first `members` held.
 
     `grid` is the objectives in units of epsilon. The first `settled` points are known not to dominate each other.

@@ -12,11 +12,12 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[2]))
 
-from flexibility import Law, find_plans, load_case, sparse_grid, tensor_grid
+from flexibility import find_plans, load_case
 from flexibility.assess import Points, Sampling, random_variables
 from flexibility.batch import Batch
 from flexibility.formulation import assess, make_assessor
-from flexibility.laws import random_sample
+from flexibility.laws import Law, random_sample
+from flexibility.quadrature import sparse_grid, tensor_grid
 from sddp_hmm.common.workers import Workers
 from tests.flexibility.reservoirs import plain_run
 
@@ -81,7 +82,7 @@ def grids(degree=2):
 
 
 def quadratic():
-    result = find_plans(load_case("quadratic").model, seed=1)
+    result = find_plans(load_case("quadratic"), seed=1)
     flexibility, mean, exact = result.column("flexibility"), result.column("mean_f"), np.linspace(0, 6**-0.5, 2000)
     gap = np.hypot(exact[:, None] - flexibility, 4 * exact[:, None] ** 2 - mean).min(axis=1).max()
     print(f"\nQuadratic: plans lie within {np.abs(mean - 4 * flexibility**2).max():.1e} of the exact front,")
@@ -90,9 +91,8 @@ def quadratic():
 
 def main():
     case = load_case("grand_coulee")
-    tables = case.settings.model_dump(include={"plan", "risk", "collocation", "search"})
     with Workers(1):
-        result, seconds = timed(lambda: find_plans(case.model, seed=1, **tables), 1)
+        result, seconds = timed(lambda: find_plans(case, seed=1), 1)
         print(f"Grand Coulee, robust and flexible: {seconds:.1f} s of processor time on one thread")
         population(result)
         grids()

@@ -112,6 +112,8 @@ ENSEMBLES = {
     "plain": "day,a,b\n1,90.5,110\n2,91,111\n3,92,112\n4,93,113.5\n5,1,1\n",
     "newest first": "Day;a;b\n4;93;113,5\n3;92;112\n2;91;111\n1;90,5;110\n",
     "with a mean": "lead,a,b,Mean\n1,90.5,110,100\n2,91,111,101\n3,92,112,102\n4,93,113.5,103\n",
+    "numbered like a unit": "date,m1,m3\n" + DATED,
+    "numbered like two units": "date,ens_M2,ens_M3\n" + DATED,
     "dated": "date,a,b\n2024-02-29,1,1\n" + DATED,
     "dates headed day": "day,a,b\n" + DATED,
     "own units": "day,a (l/s),b (l/s)\n1,90500,110000\n2,91000,111000\n3,92000,112000\n4,93000,113500\n",
@@ -169,6 +171,25 @@ def test_windows_are_cut_from_each_year_and_skip_gaps(tmp_path):
     assert prices.mean[0] == pytest.approx(90_010)
 
 
+def priced(folder, heading, dated=False, option=""):
+    rows = "".join(f"{'2024-03-0' * dated}{day},30,50\n" for day in range(1, 5))
+    (folder / "p.csv").write_text(f"{'date' if dated else 'day'},one {heading},two {heading}\n{rows}", encoding="utf-8")
+    return pond(folder, f'energy.price={{ensemble="p.csv"{option}}}').model.inputs["price"].mean[0]
+
+
+@pytest.mark.parametrize("dated", [False, True])
+def test_a_price_is_in_the_unit_of_its_heading(tmp_path, dated):
+    for heading in ("(USD/kWh)", "[$/kWh]", "usd_per_kwh", "price per kWh"):
+        assert priced(tmp_path, heading, dated) == pytest.approx(40_000)
+    for heading in ("price", "(USD/MWh)", "Price/MWh"):
+        assert priced(tmp_path, heading, dated) == pytest.approx(40)
+    for heading in ("(EUR/MWh)", "(€/MWh)", "eur_mwh", "(c/kWh)", "(cents per kWh)"):
+        with pytest.raises(InputError, match="but the case is in USD"):
+            priced(tmp_path, heading, dated)
+    with pytest.raises(InputError, match="differing units"):
+        priced(tmp_path, "(USD/kWh)", dated, ',unit="USD/MWh"')
+
+
 def test_curves_may_come_from_files(tmp_path):
     (tmp_path / "curve.csv").write_text("Elevation (m),Storage (hm3)\n100,0\n120,172.8\n")
     (tmp_path / "tail.csv").write_text("Q (l/s),z\n0,59\n300000,62\n")
@@ -205,6 +226,9 @@ def test_grand_coulee_runs_on_the_real_record(public_data):
         ([".plant.tailwater={flow=[5,0],level=[1,2]}"], "do not rise"),
         ([".to=pnod"], 'Did you mean "pond"'),
         ([".to=pond"], "loop"),
+        ([".lag=1"], "no reservoir for the release to reach"),
+        ([".curve={level=[100,100,120],storage=[0,10,170]}"], "two lowest storages have the same level"),
+        ([".curve={level=[100,120,120],storage=[0,160,170]}"], "two highest storages have the same level"),
         (['.inflow={record="a.csv",ensemble="b.csv"}'], "one of `ensemble` and `record`"),
         (['.inflow={record="absent.csv"}'], "absent.csv"),
         (["plan.kind=kl", "plan.source=history"], "history: Missing"),
@@ -221,3 +245,13 @@ def test_faults_are_named(tmp_path, overrides, message):
 
 def test_worthless_storage_is_warned_of(tmp_path):
     assert "worth nothing" in pond(tmp_path, ".target_level=", ".max_deviation=").warnings[0]
+    (warning,) = pond(tmp_path, text=POND + UPPER).warnings
+    assert warning.startswith("upper has no target_level")
+
+
+def test_a_case_brings_its_settings_and_warnings_to_python(tmp_path):
+    case = pond(tmp_path, ".target_level=", ".max_deviation=", "risk.failure=0.02", "search.plans=2", "plan.beta=[3,3]")
+    result = find_plans(case, search={"evaluations": 200, "deterministic_evaluations": 200})
+    assert (result.plans[0].allowed_failure, result.checked) == (0.02, 2)
+    assert "worth nothing" in result.warnings[0]
+    assert any("plan.beta has no effect" in warning for warning in result.warnings)

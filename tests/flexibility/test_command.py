@@ -72,6 +72,7 @@ def test_the_operators_round(unbroken, tmp_path, capsys):
     plan = Plan.load(chosen)
     assert command("sample", chosen, "--count", "1", "--out", drawn) == 0
     assert pd.read_csv(drawn).grand_coulee.to_numpy() == pytest.approx(plan.sample(1)[0])
+    assert command("sample", chosen, "--out", chosen) == 2
     assert command("test", chosen, drawn) == 0
     assert "The schedule is in plan" in capsys.readouterr().out
     assert command("test", chosen, *[280] * 14) == 0
@@ -162,3 +163,10 @@ def test_help_loads_nothing_heavy():
     done = launch("-X", "importtime", "-m", "flexibility", "--help")
     assert done.returncode == 0 and "today" in done.stdout
     assert not [name for name in ("scipy", "numba", "pandas", "pydantic") if f" {name}\n" in done.stderr]
+
+
+def test_compiling_is_announced(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr("flexibility.study.compile_notice", lambda kernel: " (compiling)")
+    small = "--set=search.evaluations=100", "--set=search.deterministic_evaluations=100", "--set=search.plans=1"
+    assert command("quadratic", "--out", tmp_path, *small) == 0
+    assert capsys.readouterr().err.startswith("Preparing the search (compiling)")

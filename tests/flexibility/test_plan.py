@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from flexibility import Expansion, Law, Model, Plan
+from flexibility import Expansion, Model, Plan
 from flexibility.batch import Batch, Transform
+from flexibility.laws import Law
 from sddp_hmm.common.archive import load_archive, save_archive
 from sddp_hmm.common.errors import InputError
 
@@ -45,7 +46,7 @@ def test_independent_ranges_are_free_until_a_shared_limit_binds():
 def test_the_range_leaves_room_for_uncertain_inputs():
     plan = plan_of([5, 5, 5], RANGES, budget=16, noise=0.5)
     assert 0.085 < stats.norm.sf(16, 10 + ends(plan, [5, 5])[1], 0.5) < 0.1
-    with pytest.raises(InputError, match=r"no schedule of the plan keeps the failure probability within 10\.0%"):
+    with pytest.raises(InputError, match=r"no schedule of the plan keeps the failure probability within 10%"):
         plan.allowed_range([6, 6])
 
 

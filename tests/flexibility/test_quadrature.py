@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from flexibility import Expansion, Law, sparse_grid, tensor_grid
-from flexibility.laws import even_sample
-from flexibility.quadrature import sparse_size
+from flexibility import Expansion
+from flexibility.laws import Law, even_sample
+from flexibility.quadrature import sparse_grid, sparse_size, tensor_grid
 from sddp_hmm.common.errors import InputError
 
 LAWS = (Law("normal"), Law("uniform"), Law("beta", (2, 5)), Law("beta", (2, 2)))
@@ -77,7 +77,7 @@ def test_a_surrogate_reproduces_any_polynomial_of_its_degree(laws, degree, spars
 
     grid, at = (sparse_grid if sparse else tensor_grid)(laws, degree), rng.normal(size=(len(laws), 20))
     values = polynomial(grid.nodes)
-    assert grid.surrogate(values, at) == pytest.approx(polynomial(at), abs=1e-7)
+    assert values @ grid.projection @ grid.polynomials(at) == pytest.approx(polynomial(at), abs=1e-7)
     variance = values**2 @ grid.weights - (values @ grid.weights) ** 2
     assert ((values @ grid.projection)[1:] ** 2).sum() == pytest.approx(variance, rel=1e-8)
 
@@ -98,6 +98,13 @@ def test_samples_follow_their_law(law):
     sample = even_sample((law,), 4096, np.random.default_rng(0))[0]
     assert stats.kstest(sample, standardised(law).cdf).statistic < 1e-3
     assert law.support == pytest.approx(standardised(law).support())
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("shape", [(0.3, 0.7), (0.1, 1000), (1000, 1000)])
+def test_gauss_rules_hold_to_the_ends_of_the_beta_shapes(shape):
+    nodes, weights = Law("beta", shape).gauss(3)
+    assert [weights @ nodes**2, weights @ nodes**3] == pytest.approx([1, stats.beta(*shape).stats("s")], abs=1e-9)
 
 
 def test_brownian_motion_has_its_known_eigenvalues():

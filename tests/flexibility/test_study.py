@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from flexibility import Expansion, Law, Model, find_plans, load_case
+from flexibility import Expansion, Model, find_plans, load_case
 from flexibility.assess import Points, Sampling, random_variables
 from flexibility.batch import Batch, Transform
 from flexibility.formulation import make_assessor
-from flexibility.laws import random_sample
+from flexibility.laws import Law, random_sample
 from flexibility.settings import Settings
 from flexibility.verify import Verifier, interval
 from sddp_hmm.common.errors import InputError
@@ -197,7 +197,7 @@ def test_a_skewed_ensemble_is_warned_of():
     ("model", "message"),
     [
         (replace(noisy(), lower=[1.5]), "No schedule was found.*breaks cap"),
-        (noisy(deviation=5), r"below 10.0%. The nearest fails 4\d.\d% of the time, on cap.*raise risk.failure"),
+        (noisy(deviation=5), r"below 10%. The nearest fails 4\d.\d% of the time, on cap.*raise risk.failure"),
     ],
 )
 def test_a_problem_without_plans_is_refused_long_before_its_budget(model, message):
