@@ -87,7 +87,7 @@ class Findings:
 
     def comparison(self) -> dict[str, float]:
         """How the dynamic front stands to the static one. `cash_gain` is at the risk of the static compromise."""
-        if self.static is None:
+        if self.static is None or any(front.scores[:, -1].min() > 0 for front in self.fronts):
             return {}
         ours, theirs = self.main.scores[self.main.eligible], self.static.scores[self.static.eligible]
         names = self.study.case.search.objectives
@@ -118,6 +118,13 @@ class Findings:
             )
         elif rise > 0:
             yield f"The chosen policy breaks the debt constraint by {rise:.3g} {self.study.case.units.money}."
+        if (left_out := (~main.eligible).sum()) > len(main.scores) / 2:
+            enough = self.study.books.debt_rise_limit + np.quantile(main.scores[:, -1], 0.9)
+            yield (
+                f"{left_out:,} of the {len(main.scores):,} policies break the debt constraint on the fresh sample, and "
+                "are left out of the charts and the choice. With few years or realisations that may be chance: "
+                f"add more, or raise finance.debt_rise_limit to about {number(enough, 2)}."
+            )
         if not main.within_limits.any():
             yield "No policy is within choose.limits, so the chosen one breaks them. Loosen a limit."
         elif not brush(main.scores[[main.chosen]], self.study.case.choose.limits)[0]:

@@ -1,4 +1,7 @@
-"""The quality of a front, measured by moocore. Objectives are [point, objective] and minimised."""
+"""The quality of a front, measured by moocore. Objectives are [point, objective] and minimised.
+
+One objective is worked out here, since moocore 0.2 gives wrong distances for it without an error.
+"""
 
 import moocore
 import numpy as np
@@ -20,10 +23,15 @@ def hypervolume(objectives: ArrayLike, low: ArrayLike, high: ArrayLike) -> float
 
 def additive_epsilon(objectives: ArrayLike, reference: ArrayLike) -> float:
     """The least improvement in every objective after which the points cover the reference front."""
-    return float(moocore.epsilon_additive(np.asarray(objectives, dtype=float), ref=np.asarray(reference, dtype=float)))
+    points, front = np.asarray(objectives, dtype=float), np.asarray(reference, dtype=float)
+    if points.shape[1] == 1:
+        return float(points.min() - front.min())
+    return float(moocore.epsilon_additive(points, ref=front))
 
 
 def generational_distance(objectives: ArrayLike, reference: ArrayLike) -> float:
     """The mean distance from a point to the nearest point of the reference front."""
-    # moocore has only the inverted distance, which is this one with the sets exchanged.
-    return float(moocore.igd(np.asarray(reference, dtype=float), ref=np.asarray(objectives, dtype=float)))
+    points, front = np.asarray(objectives, dtype=float), np.asarray(reference, dtype=float)
+    if points.shape[1] == 1:
+        return float(np.abs(points - front.T).min(axis=1).mean())
+    return float(moocore.igd(front, ref=points))  # the inverted distance, with the sets exchanged

@@ -99,6 +99,14 @@ def test_a_ruined_utility_with_constant_drivers_is_told_so(tmp_path, capsys):
     write_case(tmp_path, years(10).assign(revenue=90.0, index=1.0, price_index=40.0))
     assert dps("search", tmp_path, "--out", tmp_path / "out") == 0
     assert "No policy meets the debt constraint" in capsys.readouterr().out
+    assert "static_matched" not in summary(tmp_path / "out")["static"]
+
+
+def test_a_front_that_the_debt_constraint_mostly_empties_is_pointed_out(case, tmp_path):
+    (tmp_path / "p.csv").write_text("max_fund,slope\n0,0\n0,0.1\n0,0.2\n")
+    command = ["evaluate", case, "--policies", tmp_path / "p.csv", "--out", tmp_path]
+    assert dps(*command, "--set", "finance.fixed_costs=110") == 0
+    assert any("2 of the 3 policies break" in text for text in summary(tmp_path)["warnings"])
 
 
 def test_the_report_draws_and_its_brush_chooses_as_the_command_does(case, searched, tmp_path):

@@ -125,3 +125,8 @@ def test_impossible_arguments_are_refused(arguments, message):
 def test_scores_of_the_wrong_shape_are_refused():
     with pytest.raises(ValueError, match="shape"):
         minimise(lambda x: (x.T, None), [0, 0], [1, 1], 100)
+
+
+def test_distances_with_one_objective():
+    assert additive_epsilon([[3], [7]], [[1], [2]]) == 2
+    assert generational_distance([[3], [7]], [[1], [2]]) == 3
