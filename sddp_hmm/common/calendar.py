@@ -18,6 +18,10 @@ def step_name(periods: int) -> str:
     return "month" if periods == 12 else "week"
 
 
+def season_name(season: int, periods: int) -> str:
+    return MONTH_NAMES[season] if periods == 12 else f"week {season + 1}"
+
+
 def step_days(periods: int) -> Floats:
     """Days in each season; the last week takes the spare days."""
     if periods == 12:

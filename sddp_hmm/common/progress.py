@@ -56,7 +56,8 @@ class Progress:
         widths = [max(len(title), _COLUMN_WIDTH) for title in header]
 
         def line(cells: Sequence[Any]) -> str:
-            return "  ".join(cell(value).rjust(width) for value, width in zip(cells, widths, strict=True))
+            texts = (f"{value:,}" if type(value) is int else cell(value) for value in cells)  # counts, never years
+            return "  ".join(text.rjust(width) for text, width in zip(texts, widths, strict=True))
 
         with self._live_rows(line(header)) if self._can_draw() else self._logged_rows(line(header)) as show:
             yield lambda *cells: show(line(cells))
@@ -68,6 +69,7 @@ class Progress:
         if self._can_draw():
             with self._drawing(meter.draw):
                 yield meter.advance
+                meter.ended = True
             return
         logged = time.monotonic()
 
@@ -80,6 +82,7 @@ class Progress:
 
         self.note(f"{label}...")
         yield advance
+        meter.ended = True
         self.note(f"{label}: {meter}")
 
     def _can_draw(self) -> bool:
@@ -133,6 +136,7 @@ class _Meter:
     def __init__(self, label: str, total: int, done: int) -> None:
         self.label, self.total, self.done, self.detail = label, total, done, ""
         self._inherited, self._began = done, time.monotonic()
+        self.ended = False  # work may end short of its total
 
     def advance(self, steps: int = 1, detail: str = "") -> None:
         self.done, self.detail = self.done + steps, printable(detail) or self.detail
@@ -147,7 +151,7 @@ class _Meter:
 
     def __str__(self) -> str:
         parts = [f"{self.done:,} of {self.total:,}", self.detail]
-        if self._inherited < self.done < self.total:
+        if self._inherited < self.done < self.total and not self.ended:
             left = round((time.monotonic() - self._began) * (self.total - self.done) / (self.done - self._inherited))
             parts.append(f"{left // 3600}:{left // 60 % 60:02d}:{left % 60:02d} left")
         return ", ".join(filter(None, parts))

@@ -15,7 +15,7 @@ _DOTTED = rf"{_PART}(?:\s*\.\s*{_PART})*"
 _HINTS = (
     (r"[“”‘’]", 'Replace the curly quotes with straight ones (").'),
     (r"=\s*-?\d+,\d+\s*(#.*)?$", "Write numbers with a decimal point and no thousands separator."),
-    (r"=\s*0\d", "Put a gauge number that starts with 0 in quotes."),
+    (r"=\s*(\[(.*,)?\s*)?0\d", "Put a gauge number that starts with 0 in quotes."),
     (r"=\s*-?\.\d", "Write a digit before the decimal point, as in 0.9."),
     (r"=\s*(True|False|TRUE|FALSE)\b", "Write true and false in lower case."),
     (r"=\s*-?[\d.]+ ?[A-Za-z%]", 'Put a quantity with a unit in quotes, as in "26.1 MAF".'),

@@ -107,6 +107,7 @@ def test_faults_come_together_with_their_places(tmp_path):
         ("\n\nsize = 26.1 MAF", "line 3.*in quotes"),
         ("size = 0,9", "decimal point"),
         ("gauge = 09380000", "gauge number"),
+        ("gauges = [9380000, 09380000]", "gauge number"),
         ("name = “a”", "curly"),
         ("a = 1\na = 2\n", "once"),
         ("a = " + "[" * 5000, "Not valid TOML"),
@@ -114,7 +115,7 @@ def test_faults_come_together_with_their_places(tmp_path):
         ("", "search: Missing"),
         ("search = 5", r"as in \{ count = \.\.\., size"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_unreadable_cases(tmp_path, text, said):
     with pytest.raises(InputError, match=said):

@@ -11,6 +11,7 @@ from importlib import import_module
 import pytest
 import typer
 
+from sddp_hmm.common.progress import Progress
 from tests.common import walk
 from tests.launch import finish, launch, run_here, start
 
@@ -44,6 +45,12 @@ def test_progress_goes_to_stderr_and_quiet_silences_it(tmp_path, capsys):
     assert capsys.readouterr() == (loud.out, "")
     assert "[red]Félou→?[2J" in loud.out
     assert "stride" in loud.err and "2 of 2" in loud.err and "\x1b" not in loud.err
+
+
+def test_a_bar_that_ends_early_has_no_time_left(capsys):
+    with Progress().bar("Searching", 10) as advance:
+        advance(4)
+    assert capsys.readouterr().err.endswith("Searching: 4 of 10\n")
 
 
 def test_bad_input_lists_its_problems_without_a_traceback(tmp_path, capsys):

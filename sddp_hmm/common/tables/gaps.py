@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sddp_hmm.common.arrays import Bools, Floats, Ints
-from sddp_hmm.common.calendar import MONTH_NAMES, step_name
+from sddp_hmm.common.calendar import season_name, step_name
 from sddp_hmm.common.errors import Problem, refuse
 from sddp_hmm.common.record import Record
 from sddp_hmm.common.tables.source import quoted
@@ -44,7 +44,7 @@ def fill_gaps(record: Record, method: str = "seasonal") -> Record:
     for name, column in zip(record.names, values.T, strict=True):
         if np.isnan(column).any():
             season = record.seasons[np.argmax(np.isnan(column))]
-            when = MONTH_NAMES[season] if record.periods == 12 else f"week {season + 1}"
+            when = season_name(season, record.periods)
             cause = f"The gaps in {quoted(name)} cannot be filled, as it has no value for {when} in any year"
             problems.append(Problem(cause, "Enter values for that time of year."))
     refuse(problems)
