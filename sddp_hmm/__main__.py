@@ -3,13 +3,12 @@
 from sddp_hmm.common.cli import add_version, make_app, run_app
 from sddp_hmm.study import commands
 from sddp_hmm.study.export import export_command
-from sddp_hmm.study.fit import fit_command
 
 app = make_app("Operate reservoirs under uncertain inflows, by SDDP with hidden-Markov climate regimes.")
 add_version(app)
 app.command()(commands.new)
 app.command()(commands.check)
-app.command("fit")(fit_command)
+app.command()(commands.fit)
 app.command()(commands.solve)
 app.command()(commands.simulate)
 app.command()(commands.compare)

@@ -4,35 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from sddp_hmm.common.calendar import MONTH_NAMES, step_name
-from sddp_hmm.common.errors import InputError, Problem, refuse
+from sddp_hmm.common.calendar import season_name, step_name
+from sddp_hmm.common.errors import InputError, Problem
 from sddp_hmm.common.record import Record
+from sddp_hmm.common.text import counted
 from sddp_hmm.hydrology.model import InflowModel
 from sddp_hmm.hydrology.regimes import Classification
 
 MIN_YEARS = 3
 SHORT_YEARS = 25
-MAX_ORDER = 52
-MAX_MEMORY = 1200
 SPIKE = 5.0  # times the site's next largest flow
 NEGATIVE_SHARE = 0.02  # of the basin's mean inflow
-
-
-def season_name(season: int, periods: int) -> str:
-    return MONTH_NAMES[season] if periods == 12 else f"week {season + 1}"
-
-
-def check_settings(regimes: int | str, max_order: int, memory: float | None) -> None:
-    rules = (
-        ("regimes", regimes, isinstance(regimes, int) or regimes == "auto", 'a count or "auto"'),
-        ("max_order", max_order, 0 <= max_order <= MAX_ORDER, f"0 to {MAX_ORDER} steps"),
-        ("memory", memory, memory is None or 0 < memory <= MAX_MEMORY, f"more than 0 and at most {MAX_MEMORY} months"),
-    )
-    refuse(
-        Problem(f"{value!r} is not allowed", f"Give {allowed}.", place=f"hydrology.{key}")
-        for key, value, holds, allowed in rules
-        if not holds
-    )
 
 
 def usable_steps(record: Record) -> Record:
@@ -41,7 +23,7 @@ def usable_steps(record: Record) -> Record:
     years = np.bincount(record.seasons[complete], minlength=record.periods)
     if years.min() < MIN_YEARS:
         season = season_name(int(years.argmin()), record.periods)
-        cause = f"The record has {years.min()} year(s) with a flow at every site in {season}"
+        cause = f"The record has {counted(years.min(), 'year')} with a flow at every site in {season}"
         remedy = f"An inflow model needs {MIN_YEARS}, and {SHORT_YEARS} are advisable: add years or fill the gaps."
         raise InputError(Problem(cause, remedy, place="inflows"))
     return replace(record, values=np.where(complete[:, None], record.values, np.nan))
@@ -89,10 +71,8 @@ def _gaps(record: Record) -> str | None:
     """Steps blank at every site are no loss to the fit, and are how years are held out."""
     missing = ~np.isfinite(record.values)
     partial = int((missing.any(axis=1) & ~missing.all(axis=1)).sum())
-    step = step_name(record.periods)
-    return (
-        f"The inflow model leaves out {partial} {step}(s) that lack a flow at some of the sites." if partial else None
-    )
+    steps = counted(partial, step_name(record.periods))
+    return f"The inflow model leaves out {steps} with a gap at some of the sites." if partial else None
 
 
 def _negative_draws(model: InflowModel) -> str | None:

@@ -9,7 +9,7 @@ import numpy as np
 from sddp_hmm.common.arrays import Floats, Ints
 from sddp_hmm.common.record import Record
 from sddp_hmm.hydrology.autoregression import pool_residuals, regress
-from sddp_hmm.hydrology.checks import check_settings, model_warnings, usable_steps
+from sddp_hmm.hydrology.checks import model_warnings, usable_steps
 from sddp_hmm.hydrology.model import InflowModel
 from sddp_hmm.hydrology.moments import regime_moments, seasonal_moments
 from sddp_hmm.hydrology.noise import ratio
@@ -18,8 +18,6 @@ from sddp_hmm.hydrology.state import StateLayout, slow_decay
 
 if TYPE_CHECKING:
     from sddp_hmm.hydrology.selection import Choice
-
-__all__ = ["Fit", "Structure", "fit_inflows"]
 
 MIN_REACH = 5.0  # standard deviations that an observed anomaly may always take
 LOW_FORECAST = 0.02  # noise leaves the flow positive after all but this share of the record's forecasts
@@ -65,7 +63,6 @@ def fit_inflows(
     `groups` [group, site] weights the sites into the flows that are classified, and `site_groups` names
     the group whose regime each site follows. One regime gives MPAR(p).
     """
-    check_settings(regimes, max_order, memory)
     usable = usable_steps(record)
     classification = classify(usable, np.asarray(groups, dtype=float), regimes, seed)
     model, orders = build_model(usable, classification, np.asarray(site_groups), max_order, memory)

@@ -12,8 +12,6 @@ from sddp_hmm.hydrology.chain import Chain, Signal
 from sddp_hmm.hydrology.noise import condense, lift, ratio
 from sddp_hmm.hydrology.state import StateLayout
 
-__all__ = ["Dynamics", "InflowModel", "Knowledge"]
-
 PILOT_RECORDS, PILOT_YEARS = 100, 20
 
 

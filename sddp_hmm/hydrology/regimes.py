@@ -45,7 +45,7 @@ class Classification:
 def classify(record: Record, groups: Floats, regimes: int | str, seed: int) -> Classification:
     """Give each group `regimes` regimes, or fewer where its record cannot fill them; "auto" takes the lowest BIC."""
     if isinstance(regimes, int) and not (regimes >= 1 and regimes ** len(groups) <= MAX_REGIMES):
-        cause = f"{regimes} regimes in each of {len(groups)} sub-basin(s) make {regimes ** len(groups)} in all"
+        cause = f"{regimes} regimes in each of {len(groups)} sub-basins make {regimes ** len(groups)} in all"
         remedy = f"The limit is 1 to {MAX_REGIMES}: use fewer regimes or fewer reference nodes."
         raise InputError(Problem(cause, remedy, place="hydrology.regimes"))
     signal = fit_signal(record, groups)

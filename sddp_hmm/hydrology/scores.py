@@ -13,8 +13,6 @@ from sddp_hmm.hydrology.model import InflowModel, Knowledge
 from sddp_hmm.hydrology.noise import ratio
 from sddp_hmm.hydrology.regimes import classify
 
-__all__ = ["crps", "normalised_crps", "volume_forecasts", "volume_skill"]
-
 FOLDS = 5
 WARM_UP_YEARS = 8  # flows tracked before a block, for the belief and the slow mean
 

@@ -12,8 +12,6 @@ from sddp_hmm.hydrology.fitting import Structure
 from sddp_hmm.hydrology.regimes import AUTO_REGIMES, MAX_REGIMES
 from sddp_hmm.hydrology.scores import FOLDS, blocks, volume_skill
 
-__all__ = ["Choice", "choose_model"]
-
 MEMORIES = (6.0, 12.0, 24.0, 48.0)
 TIE = 0.01  # skill that a costlier model must add
 
@@ -42,16 +40,21 @@ def choose_model(
     seed: int = 0,
     candidates: Sequence[Structure] | None = None,
 ) -> Choice:
-    """Score the candidates at lead times in steps, which are cut to half a block of the cross-validation."""
-    parts = blocks(record)
-    if not parts:
-        cause = f'The record is too short for "auto", which tests each model on {FOLDS} blocks of at least a year'
-        raise InputError(Problem(cause, 'Use "mpar" or "hmm", or add years.', place="hydrology.model"))
-    longest = min(part.stop - part.start for part in parts) // 2
+    """Score the candidates at lead times in steps, which are cut to the longest that can be tested."""
+    longest = longest_lead(record)
     leads = sorted({int(np.clip(lead, 1, longest)) for lead in leads})
     candidates = sorted(candidates or default_candidates(len(groups)), key=_cost)
     skill = volume_skill(record, np.asarray(groups, dtype=float), np.asarray(site_groups), candidates, leads, seed)
     return Choice(tuple(candidates), tuple(leads), skill)
+
+
+def longest_lead(record: Record) -> int:
+    """Half a block of the cross-validation, in steps."""
+    parts = blocks(record)
+    if not parts:
+        cause = f'The record is too short for "auto", which tests each model on {FOLDS} blocks of at least a year'
+        raise InputError(Problem(cause, 'Use "mpar" or "hmm", or add years.', place="hydrology.model"))
+    return min(part.stop - part.start for part in parts) // 2
 
 
 def default_candidates(

@@ -114,7 +114,8 @@ def _artificial_water(case: Case, training: Training, checked: Audit) -> list[st
     unit = case.units.volume
     places = ", ".join(f"{name} {number(water / unit.factor, 2)}" for name, water in checked.artificial_water.items())
     return [
-        f"In training, some losses exceeded the water at hand and were met by artificial water ({unit} a year: "
-        f"{places}). Its cost lowers the bound by about {amount(checked.artificial_cost, case.units.currency)} and "
-        "can raise water values at low storage. The replayed benefit does not include it."
+        "In training, evaporation or a negative flow drawn by the inflow model sometimes exceeded the water at hand, "
+        f"and was met by artificial water ({unit} a year: {places}). It is priced above any real use, which lowers the "
+        f"bound by about {amount(checked.artificial_cost, case.units.currency)} and can raise water values at low "
+        "storage. The policy keeps some water back to avoid it, but the replayed benefit holds none of this cost."
     ]

@@ -1,38 +1,37 @@
 """`check`: show a case as it was understood, without solving it."""
 
-from collections.abc import Iterable, Iterator
-from pathlib import Path
+from collections.abc import Iterator
 
 import numpy as np
 
-from sddp_hmm.basin.case import Case, load_case
+from sddp_hmm.basin.case import Case
 from sddp_hmm.basin.network import Limit, Node, Plant, Reservoir
 from sddp_hmm.common.arrays import Floats
-from sddp_hmm.common.calendar import step_name
+from sddp_hmm.common.calendar import MONTH_NAMES, step_name
 from sddp_hmm.common.cli import say, say_table, say_warnings
 from sddp_hmm.common.text import short_number, stated_percent
 from sddp_hmm.common.units import Unit, Units, step_volumes
+from sddp_hmm.study.inflow_model import check_record
 
-__all__ = ["run_check"]
 
-
-def run_check(case: str | Path, overrides: Iterable[str] | None = None, inflows: str | Path | None = None) -> Case:
-    """Load a case and print its river, its record and its settings."""
-    loaded = load_case(case, overrides or (), inflows)
-    say(loaded.name, f"Read from {', '.join(map(str, loaded.files))}")
-    say_table((), river_tree(loaded), "The river, from each outlet up")
-    record, units = loaded.record, loaded.units
+def check_case(case: Case) -> None:
+    """Print a case's river, its record and its settings, and refuse a record that `solve` would."""
+    say(case.name, f"Read from {', '.join(map(str, case.files))}")
+    say_table((), river_tree(case), "The river, from each outlet up")
+    if case.by_month:
+        say_table(("key", *MONTH_NAMES), _month_rows(case), "By month, as written")
+    record, units = case.record, case.units
     header = ("node", "mean", "least", "most", f"{units.volume} a year", "natural total", "negative", "gaps", "columns")
     span = f"{len(record):,} {step_name(record.periods)}s from {record.dates[0]} to {record.dates[-1]}"
-    say_table(header, _inflow_rows(loaded), f"Local inflows in {units.flow}, {span}")
+    say_table(header, _inflow_rows(case), f"Local inflows in {units.flow}, {span}")
     say()
-    say(*_reading(loaded), *loaded.notes)
-    say_table((), _settings(loaded), "Settings")
-    if loaded.settings.assumptions:
-        say("", *(f"Assumed: {sentence}" for sentence in loaded.settings.assumptions))
-    say_warnings(loaded.warnings)
-    say("", "The case is ready to solve" + (", but read the warnings first." if loaded.warnings else "."))
-    return loaded
+    say(*_reading(case), *case.notes)
+    say_table((), _settings(case), "Settings")
+    if case.settings.assumptions:
+        say("", *(f"Assumed: {sentence}" for sentence in case.settings.assumptions))
+    say_warnings(case.warnings)
+    check_record(case)
+    say("", "The case is ready to solve" + (", but read the warnings first." if case.warnings else "."))
 
 
 def river_tree(case: Case) -> Iterator[tuple[str, str]]:
@@ -85,6 +84,11 @@ def _plant(plant: Plant, reservoir: Reservoir | None, units: Units) -> str:
     return ", ".join(parts)
 
 
+def _month_rows(case: Case) -> Iterator[tuple[str, ...]]:
+    for key, values in case.by_month.items():
+        yield key.removeprefix("nodes."), *(each if isinstance(each, str) else short_number(each) for each in values)
+
+
 def _inflow_rows(case: Case) -> Iterator[tuple[object, ...]]:
     record, units = case.record, case.units
     per_flow = step_volumes(record.periods)[record.seasons, None] * units.flow.factor
@@ -108,8 +112,9 @@ def _reading(case: Case) -> Iterator[str]:
 
 def _settings(case: Case) -> Iterator[tuple[str, str]]:
     hydrology, solve, basin, money = case.settings.hydrology, case.settings.solve, case.basin, case.units.currency
-    energy = f"{_span(basin.price)} {money}/MWh"
-    yield "energy", energy + (_firm(basin.firm, basin.hours, money) if basin.firm else "")
+    if basin.plants or basin.firm:
+        firm = _firm(basin.firm, basin.hours, money) if basin.firm else ""
+        yield "energy", f"{_span(basin.price)} {money}/MWh{firm}"
     regimes = "" if hydrology.model == "mpar" else f", {hydrology.regimes} regimes at {'; '.join(case.group_names)}"
     memory = f", memory of {hydrology.memory:g} months" if hydrology.memory else ""
     yield "inflow model", f"{hydrology.model}{regimes}, lags up to {hydrology.order_for(hydrology.model)}{memory}"

@@ -5,7 +5,7 @@ import numpy as np
 from sddp_hmm.common import cli
 from sddp_hmm.common.charts import BLACK, BLUE, GREEN, PINK, RED, SKY, Axis, Chart
 from sddp_hmm.common.report import Report, Section
-from sddp_hmm.common.text import amount, number, percent
+from sddp_hmm.common.text import amount, counted, number, percent
 from sddp_hmm.study import compare_tables as tables
 from sddp_hmm.study import replay_charts as charts
 from sddp_hmm.study.compare_tables import interval
@@ -16,6 +16,7 @@ from sddp_hmm.study.inflow_charts import choice_table, regime_timeline
 from sddp_hmm.study.network_drawing import network_drawing
 from sddp_hmm.study.policy_charts import convergence, water_value_charts
 from sddp_hmm.study.solve_report import IN_SAMPLE, REPLAY, describe_training
+from sddp_hmm.study.time_axes import record_chart
 
 STYLES = {
     BASELINE: (RED, "solid"),
@@ -133,7 +134,7 @@ def _gain_chart(comparison: Comparison) -> Chart:
     caption = (
         "Stored water counts at its end value. A gain that comes in a few jumps rests on a few droughts or floods."
     )
-    chart = Chart("Gain over SDDP-MPAR, accumulated", Axis("Year", None), Axis("Gain", unit), caption)
+    chart = record_chart("Gain over SDDP-MPAR, accumulated", comparison.free.record, Axis("Gain", unit), caption)
     for key in _distinct(comparison)[1:]:
         gain = np.cumsum(benefits[key] - benefits[BASELINE])
         chart.line(charts.step_ends(comparison.free), gain, LABELS[key], *STYLES[key], width=1.5)
@@ -163,7 +164,7 @@ def _method(comparison: Comparison) -> list[str]:
             "one may exist, and then the gap is wider and the shares are nearer to zero than shown."
         )
     notes.append(
-        f"Intervals come from resampling blocks of {comparison.block} year(s), and need {FEWEST_YEARS} years with a "
-        "clear gap. They cover the luck of the weather, and not that of training: try another --seed for that."
+        f"Intervals come from resampling blocks of {counted(comparison.block, 'year')}, and need {FEWEST_YEARS} years "
+        "with a clear gap. They cover the luck of the weather, and not that of training: try another --seed for that."
     )
     return notes

@@ -80,7 +80,7 @@ def annual_table(comparison: Comparison) -> Table:
         "The mean ± the standard deviation over the whole years, as earned: foresight is free to end empty. Spill is "
         "summed over the plants. The change in storage is from the start of the replay to its end."
     )
-    return Table("Annual results", ["Policy", *figures, f"Storage change ({volume})"], rows, caption)
+    return Table("Annual results", ["Policy", *figures, f"Storage change in all ({volume})"], rows, caption)
 
 
 def year_kind_table(comparison: Comparison) -> Table | None:

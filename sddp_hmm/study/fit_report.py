@@ -8,11 +8,11 @@ from sddp_hmm.basin.case import Case
 from sddp_hmm.common import cli
 from sddp_hmm.common.calendar import step_name
 from sddp_hmm.common.report import Report, Section, Table
-from sddp_hmm.common.text import number
+from sddp_hmm.common.text import counted, fixed, number
 from sddp_hmm.hydrology.scores import FOLDS
 from sddp_hmm.study import inflow_charts as charts
+from sddp_hmm.study.fit_assessment import Assessment
 from sddp_hmm.study.fit_results import annual_figures
-from sddp_hmm.study.inflow_checks import Assessment
 from sddp_hmm.study.inflow_model import describe_model
 from sddp_hmm.study.network_drawing import network_drawing
 
@@ -43,7 +43,7 @@ def fit_report(case: Case, assessment: Assessment, warnings: Iterable[str]) -> R
             "Forecasts",
             charts.choice_table(fit.choice, record.periods) if fit.choice else None,
             _crps_table(assessment),
-            charts.order_chart(fit),
+            charts.order_chart(case, fit),
         ),
         Section("Synthetic records", charts.annual_distribution(case, assessment), _annual_table(case, assessment)),
     ]
@@ -55,7 +55,7 @@ def fit_report(case: Case, assessment: Assessment, warnings: Iterable[str]) -> R
         "MPAR is the baseline: a periodic autoregression with up to 6 lags, no regimes and no slow mean.",
         *case.notes,
     ]
-    subtitle = f"Inflow model for {len(record.names)} site(s), {record.dates[0]} to {record.dates[-1]}"
+    subtitle = f"Inflow model for {counted(len(record.names), 'site')}, {record.dates[0]} to {record.dates[-1]}"
     return Report(case.name, _answer(case, assessment), sections, warnings, assumptions, subtitle=subtitle)
 
 
@@ -105,10 +105,9 @@ def _accuracy(assessment: Assessment) -> str | None:
     if abs(ours.sum() - baseline.sum()) <= CLOSE * baseline.sum():
         return f"{opening} are about as good as those of the MPAR baseline."
     change = ours.sum() / baseline.sum() - 1
-    return (
-        f"{opening} have {abs(change):.0%} {'more' if change > 0 else 'less'} error than those of the MPAR baseline, "
-        f"and are the better at {(ours < baseline).sum()} of {len(ours)} site(s)."
-    )
+    sites = f", and are the better at {(ours < baseline).sum()} of {len(ours)} sites" if len(ours) > 1 else ""
+    error = f"{abs(change):.0%} {'more' if change > 0 else 'less'} error"
+    return f"{opening} have {error} than those of the MPAR baseline{sites}."
 
 
 def _drought(case: Case, assessment: Assessment) -> str | None:
@@ -144,7 +143,7 @@ def _annual_table(case: Case, assessment: Assessment) -> Table | None:
     keys = [key for key in FIGURES if all(key in source for source in figures.values())]
 
     def show(key: str, value: float) -> str:
-        return f"{value:.2f}" if key == "correlation" else number(value, 3)
+        return fixed(value, 2) if key == "correlation" else number(value, 3)
 
     def spread(name: str, key: str) -> str:
         middle, low, high = (show(key, value) for value in np.quantile(figures[name][key], [0.5, 0.05, 0.95]))

@@ -9,7 +9,7 @@ from sddp_hmm.basin.case import Case
 from sddp_hmm.common.arrays import Floats
 from sddp_hmm.common.calendar import step_name
 from sddp_hmm.hydrology.fitting import Fit
-from sddp_hmm.study.inflow_checks import Assessment, annual_statistics
+from sddp_hmm.study.fit_assessment import Assessment, annual_statistics
 
 Rows = list[dict[str, Any]]
 
@@ -37,7 +37,7 @@ def fit_summary(case: Case, assessment: Assessment) -> dict[str, Any]:
     fit = assessment.fit
     model = fit.model
     return {
-        "case": case.name,
+        "name": case.name,
         "volume_unit": str(case.units.volume),
         "model": asdict(fit.structure) | {"regimes": len(model.regime_names), "state_size": model.state_size},
         "regimes": {"names": model.regime_names, "transition": model.transition, "stationary": model.stationary},

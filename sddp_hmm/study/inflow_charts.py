@@ -4,14 +4,14 @@ import numpy as np
 
 from sddp_hmm.basin.case import Case
 from sddp_hmm.common.arrays import Floats, Ints
-from sddp_hmm.common.calendar import step_name
+from sddp_hmm.common.calendar import season_name, step_name
 from sddp_hmm.common.charts import BLACK, BLUE, ORANGE, Axis, Chart, regime_colours
 from sddp_hmm.common.report import Table
 from sddp_hmm.common.text import counted
-from sddp_hmm.hydrology.checks import season_name
 from sddp_hmm.hydrology.fitting import Fit
 from sddp_hmm.hydrology.selection import Choice
-from sddp_hmm.study.inflow_checks import RECORDS, Assessment
+from sddp_hmm.study.fit_assessment import RECORDS, Assessment
+from sddp_hmm.study.time_axes import record_chart, season_axis, seasons_from
 
 MODEL_NAMES = {"model": "This model", "mpar": "MPAR"}
 
@@ -26,7 +26,7 @@ def regime_timeline(case: Case, fit: Fit) -> Chart:
     if len(views) > 1:
         caption += " A policy knows only the flows so far; hindsight decodes the regimes from the whole record."
     title = "Regimes over the record" if len(views) > 1 else "Dry and wet spells over the record"
-    chart = Chart(title, Axis("Year", None), Axis("Flow anomaly", "standard deviations"), caption)
+    chart = record_chart(title, record, Axis("Flow anomaly", "standard deviations"), caption)
     years = (record.start + np.arange(len(record)) + 0.5) / record.periods
     signals, dates = fit.model.signal.read(record.seasons, record.values), np.array(record.dates)
     bar = {"width": 1 / record.periods, "hovertemplate": "%{customdata}: %{y:.2f}"}
@@ -50,9 +50,9 @@ def flows_by_regime(case: Case, fit: Fit) -> Chart:
     seasons = [season_name(season, record.periods) for season in range(record.periods)]
     title = f"{step.capitalize()}ly flows" + " by regime" * (len(fit.model.regime_names) > 1)
     caption = "The record. A box holds the middle half of the years, and its line is the median."
-    chart = Chart(title, Axis(step.capitalize(), None, "category"), Axis("Inflow", f"{unit} per {step}"), caption)
+    chart = Chart(title, Axis(step.capitalize(), None), Axis("Inflow", f"{unit} per {step}"), caption)
     chart.layout["boxmode"] = "group"
-    chart.layout["xaxis"] |= {"categoryorder": "array", "categoryarray": seasons}
+    season_axis(chart, case.settings.inflows.year_start, record.periods)
     path, labels = fit.classification.path, np.array(seasons)[record.seasons]
     for group, flows in enumerate(case.groups @ record.values.T / unit.factor):
         if len(case.groups) > 1:
@@ -99,17 +99,19 @@ def criteria_table(case: Case, assessment: Assessment) -> Table:
     return Table("Number of regimes", header, rows, caption)
 
 
-def order_chart(fit: Fit) -> Chart | None:
+def order_chart(case: Case, fit: Fit) -> Chart | None:
     """Left out where no site has more than one lag."""
     model, step = fit.model, step_name(fit.model.periods)
     if fit.orders.max() <= 1:
         return None
-    axes = Axis(step.capitalize(), None, "category"), Axis("Site", None, "category")
+    axes = Axis(step.capitalize(), None), Axis("Site", None, "category")
     caption = f"How many earlier {step}s each forecast uses, chosen by BIC."
     chart = Chart("Order of the autoregression", *axes, caption, height=140 + 22 * len(model.sites))
     chart.layout["yaxis"]["autorange"] = "reversed"
-    seasons = [season_name(season, model.periods) for season in range(model.periods)]
-    return chart.heatmap(seasons, model.sites, fit.orders.T, Axis("Lags", None), xgap=1, ygap=1)
+    year = seasons_from(case.settings.inflows.year_start, model.periods)
+    season_axis(chart, case.settings.inflows.year_start, model.periods)
+    seasons = [season_name(season, model.periods) for season in year]
+    return chart.heatmap(seasons, model.sites, fit.orders[year].T, Axis("Lags", None), xgap=1, ygap=1)
 
 
 def choice_table(choice: Choice, periods: int) -> Table:

@@ -1,5 +1,7 @@
 """A case's inflow model."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -8,9 +10,10 @@ from sddp_hmm.basin.case import Case
 from sddp_hmm.common.calendar import step_name
 from sddp_hmm.common.errors import InputError
 from sddp_hmm.common.record import Record
+from sddp_hmm.hydrology.checks import usable_steps
 from sddp_hmm.hydrology.fitting import Fit, Structure, fit_inflows
 from sddp_hmm.hydrology.regimes import AUTO_REGIMES
-from sddp_hmm.hydrology.selection import choose_model, default_candidates
+from sddp_hmm.hydrology.selection import choose_model, default_candidates, longest_lead
 
 MPAR = Structure(1, 6, None)  # the paper's baseline
 STORAGE_YEARS = (0.25, 5.0)  # the range of the longest lead time
@@ -21,9 +24,24 @@ def fit_case(case: Case, seed: int, record: Record | None = None, model: str | N
 
     `model` overrides `hydrology.model`: "mpar" is then the paper's baseline, and "auto" tries every candidate.
     """
-    try:
+    with _naming_the_file(case):
         return _fit(case, seed, case.record if record is None else record, model)
-    except InputError as error:  # hydrology knows the key at fault, but not the file
+
+
+def check_record(case: Case) -> None:
+    """Refuse a record that is too short, or too full of gaps, for the case's inflow model."""
+    with _naming_the_file(case):
+        usable_steps(case.record)
+        if case.settings.hydrology.model == "auto":
+            longest_lead(case.record)
+
+
+@contextmanager
+def _naming_the_file(case: Case) -> Iterator[None]:
+    """Hydrology knows the key at fault, but not the file."""
+    try:
+        yield
+    except InputError as error:
         raise InputError(*(replace(problem, file=case.path) for problem in error.problems)) from None
 
 

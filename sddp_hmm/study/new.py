@@ -10,8 +10,6 @@ from sddp_hmm.common.casefile import COMMANDS, bundled_cases
 from sddp_hmm.common.cli import say
 from sddp_hmm.common.errors import InputError, Problem, refuse, suggest
 
-__all__ = ["run_new"]
-
 
 def run_new(folder: str | Path, source: str | None = None) -> list[Path]:
     """Write the files of a case into a folder, and return them. No existing file is touched."""

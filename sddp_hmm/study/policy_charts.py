@@ -10,6 +10,7 @@ from sddp_hmm.common.charts import BLUE, RED, Axis, Chart, regime_colours
 from sddp_hmm.engine import Training
 from sddp_hmm.study.replay import History
 from sddp_hmm.study.replay_charts import largest_reservoirs
+from sddp_hmm.study.time_axes import seasons_from
 
 POINTS = 25
 COLOURED = 0.95  # the share of a map's values that its colours span, as the last water can be worth many times the rest
@@ -35,9 +36,11 @@ def water_values(history: History, reservoir: int) -> tuple[Floats, Floats]:
     """One reservoir's storages [point] and the water values there [month, regime, point], in the case's units.
 
     The other reservoirs are at the replay's median for the month, and flows at the regime's usual level.
+    Above the month's max, the values are NaN.
     """
     core, seasons = history.core, history.replay.seasons
     least, most = (limit[reservoir] for limit in core.storage_range)
+    limits = core.basin.reservoirs[core.reservoir_names[reservoir]].max
     storages = least + (most - least) * (np.arange(POINTS) + 0.5) / POINTS
     regimes, replayed = len(core.inflows.regime_names), history.flows.storage[:, core.stored]
     values, states = np.empty((12, regimes, POINTS)), np.zeros((regimes, core.inflows.state_size))
@@ -48,6 +51,7 @@ def water_values(history: History, reservoir: int) -> tuple[Floats, Floats]:
         points[:, reservoir] = storages
         for regime, belief in enumerate(np.eye(regimes)):
             values[month, regime] = core.futures[season].at(points, belief, states)[1][:, reservoir]
+        values[month, :, storages > limits[season]] = np.nan
     return storages / core.units.volume.factor, values * core.units.volume.factor
 
 
@@ -65,13 +69,15 @@ def water_value_charts(history: History) -> list[Chart]:
     curves = Chart("Water value against storage", storage, worth, caption, wide=False)
     caption = f"The same values through the year. The top {1 - COLOURED:.0%} share the brightest colour."
     year = Chart("Water value by month", Axis("End of month", None, "category"), storage, caption, wide=False)
+    months = seasons_from(history.year_start, 12)
+    month_names = [MONTH_NAMES[month] for month in months]
     for reservoir in largest_reservoirs(core):
         name, (storages, values) = core.reservoir_names[reservoir], water_values(history, reservoir)
-        for month, by_regime in zip(MONTH_NAMES, values, strict=True):
+        for month, by_regime in zip(month_names, values[months], strict=True):
             curves.view(f"{name}, {month}")
             for regime, colour, curve in zip(names, regime_colours(len(names)), by_regime, strict=True):
                 curves.line(storages, curve, regime * (len(names) > 1), colour)
-        scale = Axis(worth.title, worth.unit, range=(values.min(), float(np.quantile(values, COLOURED))))
-        for regime, by_month in zip(names, values.swapaxes(0, 1), strict=True):
-            year.view(f"{name}, {regime}" if len(names) > 1 else name).heatmap(MONTH_NAMES, storages, by_month.T, scale)
+        scale = Axis(worth.title, worth.unit, range=(np.nanmin(values), float(np.nanquantile(values, COLOURED))))
+        for regime, by_month in zip(names, values[months].swapaxes(0, 1), strict=True):
+            year.view(f"{name}, {regime}" if len(names) > 1 else name).heatmap(month_names, storages, by_month.T, scale)
     return [curves, year]

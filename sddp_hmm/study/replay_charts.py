@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from sddp_hmm.common.arrays import Floats, Ints
-from sddp_hmm.common.calendar import first_season, step_name
+from sddp_hmm.common.calendar import season_name, step_name
 from sddp_hmm.common.charts import BLUE, GREY, Axis, Chart, regime_colours
-from sddp_hmm.hydrology.checks import season_name
 from sddp_hmm.policy.core import Core
 from sddp_hmm.study.reliability import LABELS, duties
 from sddp_hmm.study.replay import History
+from sddp_hmm.study.time_axes import record_chart, season_axis, seasons_from
 
 MOST_RESERVOIRS = 12  # in a menu, which keeps a large basin's report small
 
@@ -44,10 +44,9 @@ def storage_trajectories(series: Sequence[Series]) -> Chart | None:
     core, unit, years = first.core, first.core.units.volume, step_ends(first)
     if not core.reservoir_names:
         return None
-    caption = f"At the end of each {step_name(first.record.periods)}. The dashed lines are the least and the most."
-    chart = Chart(
-        "Storage over the record", Axis("Year", None), Axis("Storage", str(unit), from_zero=True), caption, 400
-    )
+    caption = f"At the end of each {step_name(first.record.periods)}. The dashed lines are the min and the largest max."
+    storage = Axis("Storage", str(unit), from_zero=True)
+    chart = record_chart("Storage over the record", first.record, storage, caption, 400)
     for label, places in _storage_views(core):
         chart.view(label)
         for limit in core.storage_range:
@@ -62,14 +61,16 @@ def seasonal_storage(series: Sequence[Series]) -> Chart | None:
     core, periods, seasons = first.core, first.record.periods, first.replay.seasons
     if not core.reservoir_names:
         return None
-    year = (first_season(first.year_start, periods) + np.arange(periods)) % periods
+    year = seasons_from(first.year_start, periods)
     order = year[np.isin(year, seasons)]
     names, alone = [season_name(season, periods) for season in order], len(series) == 1
-    axes = Axis(f"End of {step_name(periods)}", None, "category"), Axis("Storage", str(core.units.volume))
+    axes = Axis(f"End of {step_name(periods)}", None), Axis("Storage", str(core.units.volume))
     bands = "The bands hold the middle 50% and 90% of the years." if alone else "A band holds 90% of the years."
-    chart = Chart("Storage through the year", *axes, f"A line is the median. {bands}", 400)
+    caption = f"A line is the median. {bands} The grey dashed line is the most that may be stored."
+    chart = season_axis(Chart("Storage through the year", *axes, caption, 400), first.year_start, periods)
+    most = np.array([reservoir.max[order] for reservoir in core.basin.reservoirs.values()]) / core.units.volume.factor
     for label, places in _storage_views(core):
-        chart.view(label)
+        chart.view(label).line(names, most[places].sum(axis=0), "", GREY, "dash", 1)
         for one in series:
             stored = _stored(one.history, places)
             levels = np.array([np.quantile(stored[seasons == s], (0.05, 0.25, 0.5, 0.75, 0.95)) for s in order]).T
@@ -103,7 +104,7 @@ def shortfalls(series: Sequence[Series]) -> Chart | None:
         return None
     caption = f"The share of what was owed in each {step} that was not delivered."
     title = "Shortfalls over the record" if len(owed[0]) > 1 else f"{LABELS[next(iter(owed[0]))]}: shortfalls"
-    chart = Chart(title, Axis("Year", None), Axis("Shortfall", "%", range=(-2, 102)), caption, 320)
+    chart = record_chart(title, first.record, Axis("Shortfall", "%", range=(-2, 102)), caption, 320)
     for kind in owed[0]:
         chart.view(LABELS[kind])
         for one, its in zip(series, owed, strict=True):
@@ -117,8 +118,8 @@ def regime_beliefs(history: History) -> Chart | None:
     if len(names) == 1:
         return None
     caption = f"What the policy believed in each {step_name(history.record.periods)}, from the flows up to then."
-    axes = Axis("Year", None), Axis("Probability", "%", range=(0, 100))
-    chart = Chart("Regimes over the record", *axes, caption, 300)
+    probability = Axis("Probability", "%", range=(0, 100))
+    chart = record_chart("Regimes over the record", history.record, probability, caption, 300)
     for name, colour, belief in zip(names, regime_colours(len(names)), history.replay.belief[0].T, strict=True):
         chart.line(
             step_ends(history), (100 * belief).round(1), name, colour, width=0, stackgroup="all", fillcolor=colour

@@ -157,9 +157,7 @@ def test_a_trend_gives_a_stable_recursion(memory):
     assert model.sample(100, 240, 0)[0].std() == pytest.approx(record.values.std(), rel=0.35)
 
 
-def test_bad_settings_and_short_records_are_refused():
-    with pytest.raises(InputError, match=r"(?s)hydrology\.regimes.*hydrology\.max_order.*hydrology\.memory"):
-        fit(river(5)[0], "three", -1, 0.0)
+def test_a_short_record_is_refused():
     with pytest.raises(InputError, match=r"2 year.* in Dec"):
         fit(river(3)[0].steps(0, 35))
 

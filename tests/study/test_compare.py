@@ -11,7 +11,6 @@ from sddp_hmm.common.errors import InputError
 from sddp_hmm.common.runs import Run
 from sddp_hmm.policy.stored import load_core
 from sddp_hmm.study import commands, comparing
-from sddp_hmm.study.fit import fit_command
 from sddp_hmm.study.replay import replay_record
 from tests.browser import check_report
 from tests.hydrology.rivers import river
@@ -74,7 +73,7 @@ def test_benefits_follow_from_the_replays(summary, replays):
         energy, found = rows.energy_mwh[rows.node == NAME].to_numpy(), summary["policies"][key]
         earned = prices @ energy - 80 * np.maximum(10 * hours - energy, 0).sum() + 2e7 * rows.withdrawn_km3.sum()
         assert (found["benefit"], found["energy_mwh"]) == pytest.approx((earned, energy.sum()))
-        assert found["supply"]["firm"]["reliability"] == pytest.approx(np.mean(energy > 10 * hours * (1 - 1e-6)))
+        assert found["supply"]["firm"]["reliability"] == pytest.approx(np.mean(energy > 10 * hours * (1 - 1e-3)))
         assert found["supply"]["demands"]["delivered"] == pytest.approx(rows.withdrawn_km3.sum() / (0.15 * 240))
         assert found["storage_change_km3"] == pytest.approx(rows.storage_km3[rows.node == NAME].iloc[-1] - 0.3)
 
@@ -246,7 +245,7 @@ def test_the_reports_of_solve_and_simulate(folder):
 
 
 def test_the_fit_report_has_the_network_and_the_cases_assumptions(tmp_path):
-    fit_command(str(write_case(tmp_path, RECORD.steps(0, 50))), out=tmp_path / "fit", quiet=True)
+    commands.fit(str(write_case(tmp_path, RECORD.steps(0, 50))), out=tmp_path / "fit", quiet=True)
     page = (tmp_path / "fit" / "report.html").read_text(encoding="utf-8")
     assert "<li>Every &lt;b&gt;figure&lt;/b&gt; is assumed.</li>" in page
     assert 'aria-label="The river network"' in page and NAME not in page

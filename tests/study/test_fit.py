@@ -7,8 +7,8 @@ import pytest
 from sddp_hmm.basin.case import load_case
 from sddp_hmm.common.errors import InputError
 from sddp_hmm.hydrology.fitting import Structure
-from sddp_hmm.study.fit import fit_command
-from sddp_hmm.study.inflow_checks import annual_statistics
+from sddp_hmm.study import commands
+from sddp_hmm.study.fit_assessment import annual_statistics
 from sddp_hmm.study.inflow_model import describe_model, fit_case, lead_times
 from tests.browser import check_report
 from tests.hydrology.rivers import river
@@ -36,7 +36,7 @@ def write_case(folder, record):
 
 
 def run_fit(folder, record, *overrides):
-    fit_command(str(write_case(folder, record)), out=folder / "out", quiet=True, overrides=list(overrides))
+    commands.fit(str(write_case(folder, record)), out=folder / "out", quiet=True, overrides=list(overrides))
     return json.loads((folder / "out" / "summary.json").read_text())
 
 
