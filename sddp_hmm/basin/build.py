@@ -14,18 +14,22 @@ import numpy as np
 from sddp_hmm.basin import schema
 from sddp_hmm.basin.network import Basin, Demand, Limit, Node, Plant, Reservoir
 from sddp_hmm.common.arrays import Floats
-from sddp_hmm.common.calendar import MONTH_DAYS, PERIODS, share_rates, share_totals, step_days
+from sddp_hmm.common.calendar import MONTH_DAYS, MONTH_NAMES, PERIODS, share_rates, share_totals, step_days
 from sddp_hmm.common.casefile import CaseFile
 from sddp_hmm.common.curvefile import load_curve
 from sddp_hmm.common.curves import Curve
 from sddp_hmm.common.errors import InputError, Problem
 from sddp_hmm.common.schema import Key
+from sddp_hmm.common.text import listed
+from sddp_hmm.common.toml import join_key
 from sddp_hmm.common.units import UnitError, Units, step_volumes
 
 LARGEST = 1e15  # in working units; an LP cannot hold more beside ordinary figures
 _PER_TIME = re.compile(r"(.*?)\s*(?:/|\bper\b)\s*(month|mo|day|d|year|yr|y|a)\s*", re.I | re.S)
+_IN_A_MONTH = {"m": np.ones(12), "d": MONTH_DAYS} | dict.fromkeys("ya", MONTH_DAYS / MONTH_DAYS.sum())
+_PERCENTAGE = re.compile(r"\s*(\d+\.?\d*)\s*%\s*")
 _REFUSED_CURVE = Curve(*np.full((3, 2), np.nan))
-Given = float | str | list[float | str]
+Given = float | str | list[float | str] | dict[str, float | str]
 
 
 def river_order(downstream: Mapping[str, str | None]) -> list[str]:
@@ -45,7 +49,10 @@ def river_order(downstream: Mapping[str, str | None]) -> list[str]:
 
 @dataclass
 class Builder:
-    """Converts one case. `refused` holds the keys that the schema dropped; the lists fill as it goes."""
+    """Converts one case. `refused` holds the keys that the schema dropped; the rest fill as it goes.
+
+    `by_month` has each key that was given twelve values, with these as written, January first.
+    """
 
     case: CaseFile
     settings: schema.Settings
@@ -55,6 +62,8 @@ class Builder:
     files: list[Path] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    by_month: dict[str, list[float | str]] = field(default_factory=dict)
+    _unnamed_months: list[str] = field(default_factory=list)
 
     @property
     def periods(self) -> int:
@@ -72,6 +81,11 @@ class Builder:
             power = self._rates(("energy", "firm", "power"), energy.firm.power, "power")
             penalty = self._rates(("energy", "firm", "penalty"), energy.firm.penalty, "per energy")
             firm = Limit(power * 24 * step_days(self.periods), penalty)
+        if self._unnamed_months and (opening := self.settings.inflows.year_start) != 1:
+            self.warnings.append(
+                f"Lists of twelve values start in January, although the year opens in {MONTH_NAMES[opening - 1]}: "
+                f"{listed(self._unnamed_months)}. To leave no doubt, name the months: {{ jan = 5, feb = 7, ... }}."
+            )
         return Basin(self.case.title, nodes, price, firm)
 
     def _node(self, name: str, given: schema.NodeSchema) -> Node:
@@ -93,10 +107,7 @@ class Builder:
             return Reservoir(np.nan, unknown, np.nan, unknown, _REFUSED_CURVE) if key in self.refused else None
         least = self._one((*key, "min"), given.min, "volume")
         most = self._rates((*key, "max"), given.max, "volume")
-        initial = self._optional((*key, "initial"), given.initial, "volume")
-        if initial is None:
-            initial = float(least + most.max()) / 2
-            self.notes.append(f"{key[1]} has no initial storage, so it starts half full.")
+        initial = self._initial((*key, "initial"), given.initial, least, float(most.max()))
         floor = None
         if given.operating_min:
             storage = self._rates((*key, "operating_min", "storage"), given.operating_min.storage, "volume")
@@ -104,6 +115,14 @@ class Builder:
             floor = Limit(storage, penalty)
         evaporation = self._totals((*key, "evaporation"), given.evaporation, "depth", signed=True)
         return Reservoir(least, most, initial, evaporation, self._curve((*key, "curve"), given), floor)
+
+    def _initial(self, key: Key, given: float | str | None, least: float, most: float) -> float:
+        if isinstance(given, str) and (share := _PERCENTAGE.fullmatch(given)):
+            return float(share[1]) / 100 * most
+        if (initial := self._optional(key, given, "volume")) is not None:
+            return initial
+        self.notes.append(f"{key[1]} has no initial storage, so it starts half full.")
+        return (least + most) / 2
 
     def _curve(self, key: Key, reservoir: schema.ReservoirSchema) -> Curve | None:
         if any(other[: len(key)] == key for other in self.refused):
@@ -156,27 +175,29 @@ class Builder:
         return self._rates(key, given, "flow") * step_volumes(self.periods)
 
     def _rates(self, key: Key, given: Given, kind: str, signed: bool = False) -> Floats:
-        monthly = self._monthly(key, given, kind, signed)
+        monthly = np.array([self._one(place, value, kind, signed) for place, value in self._figures(key, given)])
         # Averaging would add rounding to a constant, and part a reservoir's max from an equal min.
-        return np.full(self.periods, monthly[0]) if np.ptp(monthly) == 0 else share_rates(monthly, self.periods)
+        return share_rates(monthly, self.periods) if np.ptp(monthly) > 0 else np.full(self.periods, monthly.max())
 
     def _totals(self, key: Key, given: Given, kind: str, signed: bool = False) -> Floats:
         """Amounts per month, which a string may also quote per day or per year: "5.7 ft/year"."""
-        amounts: list[float | str] = []
-        scale = np.ones(12)
-        for month, value in enumerate(given if isinstance(given, list) else [given]):
+        amounts, scales = [], []
+        for place, value in self._figures(key, given):
             rate = _PER_TIME.fullmatch(value) if isinstance(value, str) else None
-            amounts.append(rate[1] if rate else value)
-            if rate and (per := rate[2][0].lower()) != "m":
-                months = month if isinstance(given, list) else slice(None)
-                scale[months] = (MONTH_DAYS / (1 if per == "d" else MONTH_DAYS.sum()))[months]
-        monthly = self._monthly(key, amounts if isinstance(given, list) else amounts[0], kind, signed)
-        return share_totals(monthly * scale, self.periods)
+            amounts.append(self._one(place, rate[1] if rate else value, kind, signed))
+            scales.append(_IN_A_MONTH[rate[2][0].lower() if rate else "m"])
+        months = np.broadcast_to(scales, (12, 12)).diagonal()  # each month by its own figure's period
+        return share_totals(np.array(amounts) * months, self.periods)
 
-    def _monthly(self, key: Key, given: Given, kind: str, signed: bool = False) -> Floats:
-        if not isinstance(given, list):
-            return np.full(12, self._one(key, given, kind, signed))
-        return np.array([self._one((*key, month), value, kind, signed) for month, value in enumerate(given)])
+    def _figures(self, key: Key, given: Given) -> list[tuple[Key, float | str]]:
+        """The one figure or the twelve, January first, each with its key."""
+        if not isinstance(given, list | dict):
+            return [(key, given)]
+        figures = dict(enumerate(given)) if isinstance(given, list) else given
+        self.by_month[join_key(key)] = values = list(figures.values())
+        if isinstance(given, list) and len(set(values)) > 1:
+            self._unnamed_months.append(join_key(key))
+        return [((*key, month), value) for month, value in figures.items()]
 
     def _optional(self, key: Key, given: float | str | None, kind: str, signed: bool = False) -> float | None:
         if given is None:

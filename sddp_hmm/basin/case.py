@@ -21,8 +21,6 @@ from sddp_hmm.common.record import Record
 from sddp_hmm.common.schema import Fault, Key
 from sddp_hmm.common.units import Units
 
-__all__ = ["Case", "load_case"]
-
 
 @dataclass(frozen=True)
 class Case:
@@ -31,7 +29,7 @@ class Case:
     `record` holds local inflows in hm³ per step, a column per site of the basin, with NaN in gaps that were left.
     `reading` is what `read_inflows` needs to read another record. `groups` [group, site] is 1 where a site adds to a
     group's classified flow, and `site_groups` [site] is the group whose regime each site follows.
-    `files` are all the files read, the case file first.
+    `files` are all the files read, the case file first. `by_month` has the twelve values of each key that has them.
     """
 
     name: str
@@ -45,6 +43,7 @@ class Case:
     site_groups: Ints
     group_names: tuple[str, ...]
     files: tuple[Path, ...]
+    by_month: dict[str, list[float | str]]
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
 
@@ -83,6 +82,7 @@ def load_case(case: str | Path, overrides: Iterable[str] = (), inflows: str | Pa
         site_groups=groups.of_site,
         group_names=groups.names,
         files=tuple(dict.fromkeys([file.path, *read.files, *builder.files])),
+        by_month=builder.by_month,
         warnings=(*read.warnings, *builder.warnings, *basin_warnings(basin, units)),
         notes=(*read.notes, *builder.notes),
     )

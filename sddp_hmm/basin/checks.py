@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sddp_hmm.basin.groups import MAX_JOINT_REGIMES
 from sddp_hmm.basin.network import Basin
 from sddp_hmm.basin.schema import Settings
 from sddp_hmm.common.arrays import Bools
-from sddp_hmm.common.calendar import MONTH_NAMES
+from sddp_hmm.common.calendar import season_name
 from sddp_hmm.common.errors import suggest
 from sddp_hmm.common.schema import Fault, Key
 from sddp_hmm.common.units import Units
@@ -33,9 +34,7 @@ class Draft:
 
     def when(self, wrong: Bools) -> str:
         """The first season at fault, unless all are."""
-        if wrong.all():
-            return ""
-        return f" in {MONTH_NAMES[wrong.argmax()]}" if len(wrong) == 12 else f" in week {wrong.argmax() + 1}"
+        return "" if wrong.all() else f" in {season_name(int(wrong.argmax()), len(wrong))}"
 
     def lost(self, *key: str) -> bool:
         return key in self.refused
@@ -188,7 +187,7 @@ def training_fits(draft: Draft) -> Iterator[Fault]:
     solve, hydrology, basin = draft.settings.solve, draft.settings.hydrology, draft.basin
     stages = basin.periods if solve.horizon == "steady" else solve.horizon
     regimes = 1 if hydrology.model == "mpar" else 3 if hydrology.regimes == "auto" else hydrology.regimes
-    regimes = min(regimes ** (1 + len(hydrology.groups)), 27)
+    regimes = min(regimes ** (1 + len(hydrology.groups)), MAX_JOINT_REGIMES)
     states = 1 + len(basin.reservoirs) + len(basin.sites) * max(hydrology.order_for(hydrology.model), 1)
     lps = stages * solve.paths * solve.openings * regimes
     numbers = states * regimes * max(solve.paths * solve.openings, stages * solve.paths, stages * solve.openings)

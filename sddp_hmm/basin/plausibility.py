@@ -8,7 +8,7 @@ import numpy as np
 from sddp_hmm.basin.network import Basin, Node
 from sddp_hmm.common.arrays import Floats
 from sddp_hmm.common.record import Record
-from sddp_hmm.common.text import listed, number
+from sddp_hmm.common.text import listed, number, short_number
 from sddp_hmm.common.units import Units, step_volumes
 
 _HM3_A_YEAR = step_volumes(12).sum()  # of 1 m³/s
@@ -18,7 +18,16 @@ _CHECK_UNIT = "Check inflows.unit and the case's units."
 
 
 def basin_warnings(basin: Basin, units: Units) -> list[str]:
-    rules = (_dry_nodes, _unpriced_energy, _mismatched_turbines, _tiny_values, _odd_evaporation, _mismatched_curve)
+    rules = (
+        _dry_nodes,
+        _unpriced_energy,
+        _tiny_prices,
+        _excessive_firm_power,
+        _mismatched_turbines,
+        _tiny_values,
+        _odd_evaporation,
+        _mismatched_curve,
+    )
     return [warning for rule in rules for warning in rule(basin, units)]
 
 
@@ -31,7 +40,8 @@ def record_warnings(
         return []
     kind = _locals_as_totals(basin, values) if totals else _totals_as_locals(basin, values)
     repeats = [] if totals else _repeated_columns(sources)
-    return [*_odd_magnitude(basin, values, units), *kind, *repeats]
+    size = list(_odd_magnitude(basin, values, units)) or _excessive_demands(basin, values, units)
+    return [*size, *kind, *repeats]
 
 
 def _flow_at_capacity(node: Node) -> float:
@@ -75,6 +85,19 @@ def _odd_magnitude(basin: Basin, values: Floats, units: Units) -> Iterator[str]:
         yield f"{mean} is {river / demand:.2%} of the demands. {_CHECK_UNIT}"
     elif not ratios and storage > 0 and demand > 0 and max(storage, demand) < 0.04 * river:
         yield f"{mean} is {river / demand:,.0f} times the demands, and dwarfs the reservoirs. {_CHECK_UNIT}"
+
+
+def _excessive_demands(basin: Basin, values: Floats, units: Units) -> Iterator[str]:
+    """A year's volume typed as a month's is twelve times too large."""
+    flows = basin.natural_flows(values.mean(axis=0) * basin.periods)
+    for node in basin.nodes:
+        for demand in node.demands:
+            if 0 < flows[node.name] < (yearly := demand.volume.sum()):
+                yield (
+                    f"nodes.{node.name}.demands.{demand.name} wants {number(yearly / flows[node.name], 2)} times the "
+                    "mean natural flow there. A volume is per month; for a year's, write "
+                    f'"{yearly / 12 / units.volume.factor:.6g} {units.volume}/year".'
+                )
 
 
 def _totals_as_locals(basin: Basin, values: Floats) -> Iterator[str]:
@@ -127,14 +150,33 @@ def _unpriced_energy(basin: Basin, units: Units) -> Iterator[str]:
         yield "Energy earns nothing, so the plants have no reason to run. Set energy.price."
 
 
+def _tiny_prices(basin: Basin, units: Units) -> Iterator[str]:
+    """A price per kWh typed as if per MWh is a thousand times too small."""
+    prices = {"price": basin.price} | ({"firm.penalty": basin.firm.penalty} if basin.firm else {})
+    for key, price in prices.items():
+        if 0 < price.max() < 1:
+            given = f"{price.max():.4g} {units.currency}"
+            yield f'energy.{key} is only {given} per MWh. If it is per kWh, write "{given}/kWh".'
+
+
+def _excessive_firm_power(basin: Basin, units: Units) -> Iterator[str]:
+    installed = sum(plant.capacity for plant in basin.plants.values())
+    if basin.firm and (owed := (basin.firm.amount / basin.hours).max()) > installed * (1 + 1e-9):
+        yield (
+            f"The firm power of {short_number(owed)} MW is more than the {short_number(installed)} MW installed, "
+            "so it can never be met. Check its unit."
+        )
+
+
 def _mismatched_turbines(basin: Basin, units: Units) -> Iterator[str]:
+    """Feet taken for metres are a factor of 3.3."""
     for node in basin.nodes:
         if node.plant and 0 < (flow := _turbine_flow(node)) < np.inf and node.plant.capacity > 0:
             power = node.plant.capacity * flow / _flow_at_capacity(node)
-            if not 0.1 < power / node.plant.capacity < 10:
+            if not 1 / 3 < power / node.plant.capacity < 3:
                 yield (
                     f"At {node.name}, max_flow and the head give {number(power, 3)} MW, but the capacity is "
-                    f"{number(node.plant.capacity, 3)} MW. Check their units."
+                    f"{number(node.plant.capacity, 3)} MW. Check their units, and that a tailwater is a level."
                 )
 
 
@@ -143,6 +185,8 @@ def _tiny_values(basin: Basin, units: Units) -> Iterator[str]:
     for node in basin.nodes:
         values = {f"demands.{demand.name}.value": demand.value for demand in node.demands}
         values |= {f"{key}.penalty": limit.penalty for key in ("min_flow", "max_flow") if (limit := getattr(node, key))}
+        if node.reservoir and (floor := node.reservoir.operating_min):
+            values["reservoir.operating_min.penalty"] = floor.penalty * basin.periods / 12
         for key, value in values.items():
             if 0 < value.max() < 5:
                 given = f"{value.max() * units.volume.factor:.4g} {units.currency}"

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator
 
+from sddp_hmm.common.calendar import MONTH_NAMES
 from sddp_hmm.common.curvefile import CurveSchema
 from sddp_hmm.common.schema import CaseSchema, Quantity, Schema, UnitsSchema
 from sddp_hmm.common.tables import RecordOptions
@@ -20,6 +21,18 @@ def _twelve(values: list[Any]) -> list[Any]:
     if len(values) != 12:
         raise ValueError(f"The list has {len(values)} values", "Give one value, or twelve with January first.")
     return values
+
+
+def _by_name(values: dict[str, Any]) -> dict[str, Any]:
+    """In the calendar's order, and named as the user named them."""
+    names = {name[:3].capitalize(): name for name in values}
+    if unknown := [name for month, name in names.items() if month not in MONTH_NAMES]:
+        raise ValueError(f'"{unknown[0]}" is not a month', "Name the months jan, feb, mar and so on.")
+    if missing := [month for month in MONTH_NAMES if month not in names]:
+        raise ValueError(f"There is no value for {', '.join(missing)}", "Give all twelve months.")
+    if len(values) > 12:
+        raise ValueError("A month is named twice", "Give each month once.")
+    return {names[month]: values[names[month]] for month in MONTH_NAMES}
 
 
 def _in_order(years: tuple[int, int]) -> tuple[int, int]:
@@ -39,7 +52,7 @@ Names = Annotated[list[Name], Field(min_length=1)]
 Share = Annotated[float, Field(ge=0, le=1), BeforeValidator(_share)]
 PositiveShare = Annotated[float, Field(gt=0, le=1), BeforeValidator(_share)]
 Twelve = Annotated[list[Quantity], AfterValidator(_twelve), Field(json_schema_extra={"minItems": 12, "maxItems": 12})]
-Monthly = Quantity | Twelve
+Monthly = Quantity | Twelve | Annotated[dict[str, Quantity], AfterValidator(_by_name)]
 
 
 class InflowsSchema(RecordOptions, Schema):
@@ -113,7 +126,7 @@ class ReservoirSchema(Schema):
     max: Monthly
     """The most that may be stored at the end of a step. Twelve values make a flood-control limit."""
     initial: Quantity | None = None
-    """The storage at the start. By default halfway between `min` and the largest `max`."""
+    """The storage at the start, or a share of the largest `max` such as "60%". By default halfway up from `min`."""
     evaporation: Monthly = 0.0
     """Net depth lost per month, negative where rain exceeds it. Needs a curve with areas."""
     curve: CurveSchema | None = None
@@ -206,7 +219,7 @@ class SolveSchema(Schema):
     """Whether forward paths are drawn from the inflow model or cut from the record."""
     planes: Literal["fitted", "hull"] = "fitted"
     """Hydropower as planes fitted to the operating range, or as the convex hull, which overstates energy."""
-    discount_rate: Share = 0.05
+    discount_rate: Annotated[float, Field(ge=0, lt=1), BeforeValidator(_share)] = 0.05
     """Per year. A steady policy needs more than 0."""
     tolerance: float = Field(default=0.002, ge=0, lt=1)
     """The relative change below which the bound counts as settled."""

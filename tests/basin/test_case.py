@@ -1,3 +1,4 @@
+import calendar
 import json
 from contextlib import suppress
 from datetime import date, timedelta
@@ -38,6 +39,44 @@ def test_a_plain_case(tmp_path):
     assert case.files == (tmp_path / "case.toml", tmp_path / "flows.csv")
     assert case.warnings == ()
     assert (case.settings.solve.horizon, case.settings.hydrology.order_for("mpar")) == ("steady", 6)
+
+
+def named(*pairs):
+    return "{" + ", ".join(f"{month}={value}" for month, value in pairs) + "}"
+
+
+WATER_YEAR = [(calendar.month_name[month], month) for month in (10, 11, 12, *range(1, 10))]
+
+
+def test_months_may_be_named_in_any_order(tmp_path):
+    daily = named(("jan", '"1 hm3/day"'), *WATER_YEAR[:3], *WATER_YEAR[4:])
+    settings = f"energy.price={named(*WATER_YEAR)}", f"nodes.mouth.demands.town.volume={daily}"
+    case = load(tmp_path, "inflows.year_start=10", *settings)
+    assert case.basin.price.tolist() == list(range(1, 13)) and case.warnings == ()
+    assert case.basin.nodes[-1].demands[0].volume == pytest.approx([31, *range(2, 13)])
+
+
+@pytest.mark.parametrize(
+    ("pairs", "said"),
+    [
+        (WATER_YEAR[1:], "no value for Oct"),
+        ([*WATER_YEAR, ("okt", 1)], '"okt" is not a month'),
+        ([*WATER_YEAR, ("oct", 1)], "named twice"),
+        ([*WATER_YEAR[1:], ("oct", -1)], "volume.oct"),
+    ],
+)
+def test_named_months_must_be_the_twelve(pairs, said, tmp_path):
+    with pytest.raises(InputError, match=said):
+        load(tmp_path, f"nodes.mouth.demands.town.volume={named(*pairs)}")
+
+
+def test_initial_storage_may_be_a_share_of_max(tmp_path):
+    assert load(tmp_path, 'nodes.dam.reservoir.initial="60%"').basin.reservoirs["dam"].initial == 600
+    assert "cannot start with 50 hm3" in problems(tmp_path, 'nodes.dam.reservoir.initial="5 %"')[0].cause
+
+
+def test_a_discount_rate_of_one_is_taken_for_a_percentage(tmp_path):
+    assert "less than 1" in problems(tmp_path, "solve.discount_rate=1")[0].remedy
 
 
 def test_bare_numbers_are_in_the_cases_units(tmp_path):
