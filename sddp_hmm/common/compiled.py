@@ -41,6 +41,9 @@ def cached(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 # For a kernel that Python calls, with the arithmetic of those above.
 entry = cached(**_OPTIONS)
 
+# The same for one that takes microseconds. It keeps the GIL, since winning that back would take longer.
+brief = cached(**_OPTIONS | {"nogil": False})
+
 
 def _kernel_files(module: dict[str, Any], found: set[str]) -> set[str]:
     found.add(module["__file__"])

@@ -75,6 +75,14 @@ class Workers:
             raise batch.errors[min(batch.errors)]
         return batch.results
 
+    def both(self, first: Callable[[], Task], second: Callable[[], Result]) -> tuple[Task, Result]:
+        """Two calls that may use `map`, at once if a thread is free. Ranks take turns, to exchange in one order."""
+        if self.ranks > 1:
+            return first(), second()
+        calls: list[Callable[[], Any]] = [first, second]
+        one, other = self.map(lambda call: call(), calls)
+        return one, other
+
     def _map_ranks(self, world: Any, function: Callable[[Task], Result], tasks: list[Task]) -> list[Result]:
         with ranks.apart():
             batch = self._run(function, tasks[world.rank :: world.size])

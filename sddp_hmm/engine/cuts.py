@@ -4,6 +4,7 @@ A cut is kept while it is the highest at one of the stage's recent trial points 
 Philpott and Finardi, 2015). A duplicate is highest nowhere, so it never enters.
 """
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,12 @@ class StageCuts:
         empty = Pool(one_group(np.empty(0), np.empty((dimension, 0))), np.empty(0, np.int64), np.empty(0))
         self.pools = [empty] * regimes
 
+    def copy(self) -> "StageCuts":
+        """Cheap, since arrays are replaced and never changed."""
+        twin = copy.copy(self)
+        twin.pools = list(self.pools)
+        return twin
+
     def start_from(self, floor: float) -> None:
         """Give every regime one flat cut."""
         flat = one_group(np.array([floor], float), np.zeros((len(self.points), 1)))
@@ -43,19 +50,18 @@ class StageCuts:
         room = max(REMEMBERED_POINTS, 10 * len(points)) - len(points)
         self.points = np.ascontiguousarray(np.concatenate([self.points[:, -room:], points.T], axis=1))
 
-    def selected(self, regime: int, values: Floats, slopes: Floats) -> Pool:
-        """A regime's pool once the cuts through the newest points, with `slopes` [point, coordinate], have competed."""
+    def selected(self, regime: int, planes: Floats) -> Pool:
+        """A regime's pool once new cuts have competed. `planes` holds the height and slopes at each newest point."""
         cuts, best, heights = self.pools[regime]
-        intercepts, kept, best, heights = _select(
-            cuts.intercepts, cuts.slopes, best, heights, self.points, values, slopes
-        )
+        intercepts, kept, best, heights = _select(cuts.intercepts, cuts.slopes, best, heights, self.points, planes)
         return Pool(one_group(intercepts, kept), best, heights)
 
 
 @entry
 def _select(
-    intercepts: Floats, slopes: Floats, best: Ints, heights: Floats, points: Floats, values: Floats, new: Floats
+    intercepts: Floats, slopes: Floats, best: Ints, heights: Floats, points: Floats, planes: Floats
 ) -> tuple[Floats, Floats, Ints, Floats]:
+    values, new = planes[:, 0], planes[:, 1:]
     best, heights = _rank_points(intercepts, slopes, best, heights, points, len(values))
     first = points.shape[1] - len(values)
     trial, new_intercepts = np.empty(len(best)), np.empty(len(values))

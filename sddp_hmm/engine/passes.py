@@ -7,17 +7,19 @@ from typing import NamedTuple
 import numpy as np
 
 from sddp_hmm.common.arrays import Floats, Ints
+from sddp_hmm.common.compiled import brief
 from sddp_hmm.common.workers import Workers
+from sddp_hmm.engine import expectation
 from sddp_hmm.engine.cuts import StageCuts
 from sddp_hmm.engine.graph import Graph
+from sddp_hmm.engine.lp.dense import copy, dot
 from sddp_hmm.engine.lp.program import Batch, NoOptimum, Solutions
 from sddp_hmm.engine.lp.solver import Method, solve
-from sddp_hmm.engine.problem import CHUNK, StageProblem
+from sddp_hmm.engine.problem import Chunk, StageProblem
 from sddp_hmm.engine.risk import MeanCVaR
 
 Problems = Sequence[dict[int, StageProblem]]  # by stage, then by reachable regime
 SHARED_SELECTION = 1_000_000  # multiplications; less work is done before another thread can wake
-KEPT_PLACES = 5_000_000
 
 
 @dataclass(frozen=True)
@@ -56,21 +58,28 @@ class Step(NamedTuple):
 class _Task(NamedTuple):
     stage: int
     regime: int
-    variant: int
+    chunk: Chunk
     batch: Batch
-    detailed: bool
 
 
 class Passes:
-    """Runs passes over a model's stages, adding to its cuts. `counts` holds LPs by status."""
+    """Runs passes over a model's stages, adding to its cuts."""
 
     def __init__(
         self, graph: Graph, problems: Problems, cuts: list[StageCuts], workers: Workers, method: Method
     ) -> None:
         self.graph, self.problems, self.cuts, self.workers, self.method = graph, problems, cuts, workers, method
         self.initial = next(iter(problems[0].values())).initial
-        self.counts = np.zeros(3, np.int64)
-        self._orders: dict[tuple[object, ...], Ints] = {}
+        self._counts = np.zeros(3, np.int64)
+
+    def take_counts(self) -> Ints:
+        """LPs by status, since the last call."""
+        counts, self._counts = self._counts, np.zeros(3, np.int64)
+        return counts
+
+    def frozen(self) -> "Passes":
+        """With the cuts as they are now, whatever a backward pass adds meanwhile."""
+        return Passes(self.graph, self.problems, [cuts.copy() for cuts in self.cuts], self.workers, self.method)
 
     def start(self, paths: int) -> Position:
         return Position(np.tile(self.initial, (paths, 1)), np.full(paths, -1))
@@ -81,7 +90,10 @@ class Passes:
         """Follow the policy for some steps, from the graph's first stage."""
         for step in range(steps):
             regime_draws, outcome_draws = rng.random((2, len(position.regimes)))
-            regimes = given.regimes[:, step] if given else self._next_regimes(step, position.regimes, regime_draws)
+            if given:
+                regimes = given.regimes[:, step].copy()
+            else:
+                regimes = self._next_regimes(step, position.regimes, regime_draws)
             exogenous = given.exogenous[:, step] if given and given.exogenous is not None else None
             taken = self._step(step % self.graph.stages, position.points, regimes, outcome_draws, exogenous)
             position = taken.position
@@ -100,26 +112,24 @@ class Passes:
         inputs, outcomes = np.empty_like(points), np.empty(len(points), np.int64)
         tasks = []
         for regime, problem in self.problems[stage].items():
-            paths = (regimes == regime).nonzero()[0]
-            drawn = outcomes[paths] = problem.cumulative.searchsorted(draws[paths] * problem.cumulative[-1], "right")
-            inputs[paths] = problem.carried(points[paths])
-            if len(problem.transition):
-                own = inputs[paths, len(problem.states) :] + problem.shocks[drawn]
-                inputs[paths, len(problem.states) :] = own if exogenous is None else exogenous[paths]
-            for variant in range(len(problem.variants)):
-                alike = paths if len(problem.variants) == 1 else paths[problem.variant[drawn] == variant]
-                for first in range(0, len(alike), CHUNK):
-                    some = alike[first : first + CHUNK]
-                    batch = Batch(inputs, problem.scaled_shifts, _NO_SHOCKS, some, outcomes[some])
-                    tasks.append(_Task(stage, regime, variant, batch, True))
-        return self._advance(tasks, Position(inputs, regimes), outcomes)
+            noise = problem.cumulative, problem.transition, problem.shocks
+            paths = _enter(points, regimes, regime, draws, *noise, inputs, outcomes)
+            for chunk in problem.path_chunks(paths, outcomes[paths]):
+                batch = Batch(inputs, problem.scaled_shifts, _NO_SHOCKS, chunk.point, chunk.outcome)
+                tasks.append(_Task(stage, regime, chunk, batch))
+        if exogenous is not None:
+            inputs[:, len(problem.states) :] = exogenous
+        answers = self.workers.map(self._solve_in_detail, tasks, local=not problem.is_slow)
+        return self._advance(tasks, answers, Position(inputs, regimes), outcomes)
 
-    def _advance(self, tasks: list[_Task], position: Position, outcomes: Ints) -> Step:
+    def _advance(self, tasks: list[_Task], answers: list[Solutions], position: Position, outcomes: Ints) -> Step:
         cost, value, visits = np.empty(len(outcomes)), np.empty(len(outcomes)), []
-        for task, solutions in zip(tasks, self._solve_all(tasks, local=True), strict=True):
-            problem, paths = self.problems[task.stage][task.regime], task.batch.point
-            position.points[paths, : len(problem.states)] = solutions.primal[:, problem.states]
-            cost[paths], value[paths] = solutions.primal @ problem.variants[task.variant].cost, solutions.value
+        for task, solutions in zip(tasks, answers, strict=True):
+            problem, paths = self.problems[task.stage][task.regime], task.chunk.point
+            prices = problem.variants[task.chunk.variant].cost
+            _leave(paths, solutions.primal, problem.states, prices, position.points, cost)
+            value[paths] = solutions.value
+            self._counts += _by_status(solutions)
             visits.append(Visit(paths, problem, solutions))
         return Step(position, outcomes, cost, value - cost, visits)
 
@@ -131,76 +141,54 @@ class Passes:
                 self._add_cuts(stage, _distinct_in_order(trial_points[step]), risk)
 
     def _add_cuts(self, stage: int, points: Floats, risk: MeanCVaR) -> None:
-        regimes, cuts, discount = list(self.problems[stage]), self.cuts[stage], self.graph.discounts[stage]
-        laws = self.graph.transitions[stage][regimes]
-        values, slopes = self._expected((stage + 1) % self.graph.stages, points, laws, risk)
+        cuts, laws = self.cuts[stage], self.graph.transitions[stage]
+        planes = self._expected((stage + 1) % self.graph.stages, points, laws, risk)
+        planes *= self.graph.discounts[stage]
         cuts.remember(points)
-        tasks = [(regime, discount * values[i], discount * slopes[i]) for i, regime in enumerate(regimes)]
+        regimes = self.problems[stage]
         workers = self.workers if len(points) * cuts.points.size > SHARED_SELECTION else _ALONE
-        pools = workers.map(lambda task: cuts.selected(*task), tasks, local=True)
+        pools = workers.map(lambda regime: cuts.selected(regime, planes[regime]), regimes, local=workers is _ALONE)
         for regime, pool in zip(regimes, pools, strict=True):
             cuts.pools[regime] = pool
 
     def bound(self, risk: MeanCVaR) -> float:
         """The cuts' value of the whole problem, the first stage's own risk included."""
-        return float(self._expected(0, self.initial[None], self.graph.initial[None], risk)[0][0, 0])
+        return float(self._expected(0, self.initial[None], self.graph.initial[None], risk)[0, 0, 0])
 
-    def _expected(self, stage: int, points: Floats, laws: Floats, risk: MeanCVaR) -> tuple[Floats, Floats]:
-        """Risk-adjusted cost [law, point] of entering a stage under `laws` [law, regime], and its slopes.
+    def _expected(self, stage: int, points: Floats, laws: Floats, risk: MeanCVaR) -> Floats:
+        """Risk-adjusted cost and slopes [law, point, 1 + input] of entering a stage under `laws` [law, regime].
 
         One set of solves, every regime with every outcome, serves all the laws.
         """
-        problems = self.problems[stage]
-        costs, slopes = self._outcomes(stage, points)
-        joint = np.hstack([laws[:, regime, None] * problem.probabilities for regime, problem in problems.items()])
-        weights = risk.reweight(costs, joint)
-        mean_slopes, first = np.zeros((len(points), len(laws), points.shape[1])), 0
-        for problem in problems.values():
-            stop = first + len(problem.probabilities)
-            part = weights[:, :, first:stop] @ slopes[:, first:stop]
-            if len(problem.transition):  # the chain rule through the autoregression
-                part[:, :, len(problem.states) :] = part[:, :, len(problem.states) :] @ problem.transition
-            mean_slopes += part
-            first = stop
-        values = (weights @ costs[:, :, None])[:, :, 0]
-        return np.ascontiguousarray(values.T), np.ascontiguousarray(mean_slopes.transpose(1, 0, 2))
-
-    def _outcomes(self, stage: int, points: Floats) -> tuple[Floats, Floats]:
-        """Cost [point, outcome] and slopes [point, outcome, input], with the regimes' outcomes end to end."""
-        tasks = []
-        for regime, problem in self.problems[stage].items():
+        problems, tasks = self.problems[stage], []
+        for regime, problem in problems.items():
             inputs = problem.carried(points)
             for chunk in problem.chunks(len(points)):
                 batch = Batch(inputs, problem.scaled_shifts, problem.shocks, chunk.point, chunk.outcome)
-                tasks.append(_Task(stage, regime, chunk.variant, batch, False))
-        answers, order = self._solve_all(tasks, local=False), self._order(stage, len(points))
-        costs = np.concatenate([answer.value for answer in answers]).take(order)
-        return costs, np.concatenate([answer.slopes for answer in answers]).take(order, axis=0)
+                tasks.append(_Task(stage, regime, chunk, batch))
+        if risk.is_neutral:
+            parts = []
+            for task, (counts, part) in zip(tasks, self.workers.map(self._solve_for_mean, tasks), strict=True):
+                self._counts += counts
+                parts.append((task.regime, task.chunk, part))
+            return expectation.neutral(parts, laws, *points.shape)
+        solved = []
+        for task, solutions in zip(tasks, self.workers.map(self._solve, tasks), strict=True):
+            self._counts += _by_status(solutions)
+            solved.append(expectation.Solved(task.regime, task.chunk, solutions))
+        return expectation.risk_adjusted(problems, solved, laws, len(points), risk)
 
-    def _order(self, stage: int, points: int) -> Ints:
-        """Where each [point, outcome] comes among the tasks' answers. An impossible outcome borrows the first."""
-        key = (*self.problems[stage].values(), points)
-        if key not in self._orders:
-            parts, solved = [], 0
-            for problem in self.problems[stage].values():
-                parts.append(np.zeros((points, len(problem.probabilities)), np.int64))
-                for chunk in problem.chunks(points):
-                    parts[-1][chunk.point, chunk.outcome] = solved + np.arange(len(chunk.point))
-                    solved += len(chunk.point)
-            if sum(order.size for order in self._orders.values()) > KEPT_PLACES:
-                self._orders.clear()
-            self._orders[key] = np.hstack(parts)
-        return self._orders[key]
+    def _solve_for_mean(self, task: _Task) -> tuple[Ints, Floats]:
+        solutions, problem = self._solve(task), self.problems[task.stage][task.regime]
+        return _by_status(solutions), expectation.mean_part(problem, task.chunk, solutions)
 
-    def _solve_all(self, tasks: list[_Task], local: bool) -> list[Solutions]:
-        answers = self.workers.map(self._solve, tasks, local=local)
-        self.counts += np.bincount(np.concatenate([answer.status for answer in answers]), minlength=3)
-        return answers
+    def _solve_in_detail(self, task: _Task) -> Solutions:
+        return self._solve(task, detailed=True)
 
-    def _solve(self, task: _Task) -> Solutions:
+    def _solve(self, task: _Task, detailed: bool = False) -> Solutions:
         problem, cuts = self.problems[task.stage][task.regime], self.cuts[task.stage].pools[task.regime].cuts
         try:
-            return solve(problem.programs[task.variant], cuts, task.batch, self.method, task.detailed)
+            return solve(problem.programs[task.chunk.variant], cuts, task.batch, self.method, detailed)
         except NoOptimum as failure:
             from sddp_hmm.engine.diagnosis import explain
 
@@ -209,6 +197,46 @@ class Passes:
 
 _NO_SHOCKS = np.empty((0, 0))
 _ALONE = Workers(1)
+
+
+def _by_status(solutions: Solutions) -> Ints:
+    return np.bincount(solutions.status, minlength=3)
+
+
+@brief
+def _enter(
+    points: Floats,
+    regimes: Ints,
+    regime: int,
+    draws: Floats,
+    cumulative: Floats,
+    transition: Floats,
+    shocks: Floats,
+    inputs: Floats,
+    outcomes: Ints,
+) -> Ints:
+    """The paths that are in a regime. Fills in their `outcomes`, and the `inputs` that follow from them."""
+    paths, count, states = np.empty(len(points), np.int64), 0, points.shape[1] - len(transition)
+    for path in range(len(points)):
+        if regimes[path] == regime:
+            outcome = 0
+            while cumulative[outcome] <= draws[path] * cumulative[-1] and cumulative[outcome] < cumulative[-1]:
+                outcome += 1
+            copy(inputs[path], points[path])
+            for i in range(len(transition)):
+                inputs[path, states + i] = dot(transition[i], points[path, states:]) + shocks[outcome, i]
+            paths[count], outcomes[path] = path, outcome
+            count += 1
+    return paths[:count]
+
+
+@brief
+def _leave(paths: Ints, primal: Floats, states: Ints, prices: Floats, points: Floats, cost: Floats) -> None:
+    """Fill in the paths' outgoing `points` and their `cost`."""
+    for b, path in enumerate(paths):
+        cost[path] = dot(prices, primal[b])
+        for i, column in enumerate(states):
+            points[path, i] = primal[b, column]
 
 
 def _distinct_in_order(points: Floats) -> Floats:

@@ -3,24 +3,31 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from sddp_hmm.common.arrays import Floats, Ints
-from sddp_hmm.engine.lp.program import LinearProgram, Program, dense
+from sddp_hmm.engine.lp.program import LinearProgram, Program, dense, tableau_entries
 
 CHUNK = 400  # problems in one task: enough to repay its cold start, few enough to share out evenly
 SMALLEST_SPLIT = 100
+SLOW_TABLEAU = 30_000  # entries, some 35 reservoirs. From here a few LPs take longer than a message between ranks
+SLOW_PATHS = 8  # in one task of such a stage
 KEPT_PROBLEMS = 100_000  # in the splits remembered, since the number of distinct points varies
 
 
-@dataclass(frozen=True)
-class Chunk:
-    """Problems that one task solves in order: pairs of a trial point and an outcome, under one variant."""
+class Chunk(NamedTuple):
+    """Problems that one task solves in order: pairs of a point and an outcome, under one variant."""
 
     variant: int
     point: Ints
     outcome: Ints
+
+    @property
+    def points(self) -> slice:
+        """From the first point to the last."""
+        return slice(self.point[0], self.point[-1] + 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,12 +81,26 @@ class StageProblem:
     def cumulative(self) -> Floats:
         return np.cumsum(self.probabilities)
 
+    @cached_property
+    def is_slow(self) -> bool:
+        return tableau_entries(self.programs[0]) > SLOW_TABLEAU
+
     def carried(self, points: Floats) -> Floats:
         """The inputs that outgoing `points` of the stage before give this one, short of its shock."""
         if not len(self.transition):
             return points
-        states = len(self.states)
-        return np.hstack([points[:, :states], points[:, states:] @ self.transition.T])
+        states, inputs = len(self.states), points.copy()
+        inputs[:, states:] = points[:, states:] @ self.transition.T
+        return inputs
+
+    def path_chunks(self, paths: Ints, outcomes: Ints) -> list[Chunk]:
+        """Each path with the outcome that it drew."""
+        size, chunks = SLOW_PATHS if self.is_slow else CHUNK, []
+        for variant in range(len(self.variants)):
+            alike = slice(None) if len(self.variants) == 1 else self.variant[outcomes] == variant
+            own, drawn = paths[alike], outcomes[alike]
+            chunks += [Chunk(variant, own[a : a + size], drawn[a : a + size]) for a in range(0, len(own), size)]
+        return chunks
 
     def chunks(self, points: int) -> list[Chunk]:
         """Every point with every outcome, snaking so that neighbours are alike. Threads have no say in the split."""

@@ -3,10 +3,11 @@
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
-from sddp_hmm.common.arrays import Floats
+from sddp_hmm.common.arrays import Floats, Ints
 from sddp_hmm.engine.cuts import StageCuts
 from sddp_hmm.engine.lp.program import RESTARTED, UNPROVEN
 from sddp_hmm.engine.passes import Passes, Paths, Position, Step
@@ -45,21 +46,27 @@ class Trainer:
         """One forward and one backward pass. Its draws depend only on the seed and its number, so it can be resumed."""
         began, log, graph = time.perf_counter(), self.learnt.log, self.passes.graph
         rng = np.random.default_rng([self.seed, len(log)])
-        self.passes.counts[:] = 0
         steps = graph.steps_until(*TRAINING_PASS)
         given = self.source(rng, self.paths, steps) if self.source else None
         taken = [step._replace(visits=[]) for step in self.passes.forward(self._start(rng, steps), steps, rng, given)]
-        self.passes.backward([step.position.points for step in taken], self.learnt.risk)
+        backward = partial(self.passes.backward, [step.position.points for step in taken], self.learnt.risk)
+        if graph.is_cyclic or given:  # those paths are no sample of the problem that the bound describes
+            _, (costs, counts) = self.passes.workers.both(backward, partial(self._score, self.passes.frozen(), rng))
+        else:
+            backward()
+            costs, counts = path_costs(taken, graph.present_values(steps)), np.zeros(3, np.int64)
         if graph.is_cyclic:
             self.learnt.position = taken[-1].position
-        scored: Iterable[Step] = taken
-        if graph.is_cyclic or given:  # those paths are no sample of the problem that the bound describes
-            steps = graph.steps_until(*SCORING_PASS)
-            scored = self.passes.forward(self.passes.start(self.paths), steps, rng)
-        totals = self.sense * path_costs(scored, graph.present_values(steps))
         bound = self.passes.bound(self.learnt.risk)
-        log.append(self._row(bound, totals, time.perf_counter() - began))
+        counts += self.passes.take_counts()
+        log.append(self._row(bound, self.sense * costs, counts.tolist(), time.perf_counter() - began))
         return log[-1]
+
+    def _score(self, passes: Passes, rng: np.random.Generator) -> tuple[Floats, Ints]:
+        """The costs of fresh paths, and their LPs by status."""
+        steps = passes.graph.steps_until(*SCORING_PASS)
+        costs = path_costs(passes.forward(passes.start(self.paths), steps, rng), passes.graph.present_values(steps))
+        return costs, passes.take_counts()
 
     def _start(self, rng: np.random.Generator, steps: int) -> Position:
         """On a cycle, paths run on from where they stopped, and start afresh at the rate at which money fades."""
@@ -69,8 +76,8 @@ class Trainer:
         goes_on = rng.random(self.paths) < self.passes.graph.present_values(steps + 1)[-1]
         return Position(np.where(goes_on[:, None], last.points, fresh.points), np.where(goes_on, last.regimes, -1))
 
-    def _row(self, bound: float, totals: Floats, seconds: float) -> Iteration:
-        counts, log = self.passes.counts.tolist(), self.learnt.log
+    def _row(self, bound: float, totals: Floats, counts: list[int], seconds: float) -> Iteration:
+        log = self.learnt.log
         last = log[-1] if log else Iteration(0, -self.sense * np.inf, 0.0, 0.0, 0, 0.0, 0, 0, 0, True)
         return Iteration(
             iteration=last.iteration + 1,

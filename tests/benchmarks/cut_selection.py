@@ -13,7 +13,8 @@ from sddp_hmm.engine.lp.program import one_group
 ITERATIONS, WINDOW = 400, 20
 
 
-def keep_all(stage, regime, values, slopes):
+def keep_all(stage, regime, planes):
+    values, slopes = planes[:, 0], planes[:, 1:]
     pool, points = stage.pools[regime], stage.points[:, -len(values) :].T
     intercepts = np.append(pool.cuts.intercepts, values - (points * slopes).sum(axis=1))
     return pool._replace(cuts=one_group(intercepts, np.ascontiguousarray(np.hstack([pool.cuts.slopes, slopes.T]))))

@@ -9,7 +9,7 @@ from sddp_hmm.engine.cuts import StageCuts
 def add_tangents(stage, points):
     """Of the sum of squares."""
     stage.remember(points)
-    stage.pools[0] = stage.selected(0, (points**2).sum(axis=1), 2 * points)
+    stage.pools[0] = stage.selected(0, np.column_stack([(points**2).sum(axis=1), 2 * points]))
     return stage.pools[0].cuts
 
 
@@ -27,7 +27,7 @@ def test_selection_loses_nothing_at_any_trial_point(seed):
         stage.remember(points)
         offered = (values - (points * slopes).sum(axis=1))[:, None] + slopes @ stage.points
         everything = np.vstack([heights(stage), offered]).max(axis=0)
-        stage.pools[0] = stage.selected(0, values, slopes)
+        stage.pools[0] = stage.selected(0, np.column_stack([values, slopes]))
         np.testing.assert_allclose(heights(stage).max(axis=0), everything)
     assert len(heights(stage)) < 40
 

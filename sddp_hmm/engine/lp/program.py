@@ -127,6 +127,10 @@ def empty_solutions(program: Program, count: int, inputs: int, detailed: bool) -
     )
 
 
+def tableau_entries(program: Program) -> int:
+    return (len(program.row_lower) + len(program.states)) * len(program.cost)
+
+
 def one_group(intercepts: Floats, slopes: Floats) -> Cuts:
     return Cuts(intercepts, slopes, np.array([0, len(intercepts)]))
 

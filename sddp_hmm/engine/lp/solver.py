@@ -16,6 +16,7 @@ from sddp_hmm.engine.lp.program import (
     Solutions,
     Variations,
     empty_solutions,
+    tableau_entries,
 )
 
 Method = Literal["auto", "batch", "highs"]
@@ -26,8 +27,7 @@ LARGEST_VARIATION = 70_000  # likewise where each tableau starts cold and HiGHS 
 
 def uses_batch(program: Program, method: Method) -> bool:
     """Chosen by size and never by timing, so that a seed gives one result."""
-    entries = (len(program.row_lower) + len(program.states)) * len(program.cost)
-    return method == "batch" or (method == "auto" and entries <= LARGEST_TABLEAU)
+    return method == "batch" or (method == "auto" and tableau_entries(program) <= LARGEST_TABLEAU)
 
 
 def solve(program: Program, cuts: Cuts, batch: Batch, method: Method, detailed: bool = False) -> Solutions:

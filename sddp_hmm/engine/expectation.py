@@ -1,0 +1,77 @@
+"""From the answers of a stage's LPs to their expectation, which is a cut.
+
+An expectation is an array [law, point, 1 + input]: the cost of entering the stage, then its slopes.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sddp_hmm.common.arrays import Floats, Ints
+from sddp_hmm.common.compiled import brief
+from sddp_hmm.engine.lp.dense import add_multiple
+from sddp_hmm.engine.lp.program import Solutions
+from sddp_hmm.engine.problem import Chunk, StageProblem
+from sddp_hmm.engine.risk import MeanCVaR
+
+
+class Solved(NamedTuple):
+    regime: int
+    chunk: Chunk
+    solutions: Solutions
+
+
+def mean_part(problem: StageProblem, chunk: Chunk, solutions: Solutions) -> Floats:
+    """A chunk's share of its regime's mean [1, point of the chunk, 1 + input]. It is all that a task need hand back."""
+    return _part(problem, chunk, solutions, problem.probabilities[None, None])
+
+
+def neutral(parts: Iterable[tuple[int, Chunk, Floats]], laws: Floats, points: int, inputs: int) -> Floats:
+    """Under `laws` [law, regime], from each chunk's regime and `mean_part`."""
+    means = np.zeros((laws.shape[1], points, 1 + inputs))
+    for regime, chunk, part in parts:
+        means[regime, chunk.points] += part[0]
+    return (laws @ means.reshape(len(means), -1)).reshape(len(laws), points, -1)
+
+
+def risk_adjusted(
+    problems: dict[int, StageProblem], solved: Sequence[Solved], laws: Floats, points: int, risk: MeanCVaR
+) -> Floats:
+    """The weights depend on how a point's outcomes rank across all regimes, so every answer is needed."""
+    costs = {regime: np.zeros((points, len(problem.probabilities))) for regime, problem in problems.items()}
+    for regime, chunk, solutions in solved:
+        costs[regime][chunk.point, chunk.outcome] = solutions.value
+    joint = np.hstack([laws[:, regime, None] * problem.probabilities for regime, problem in problems.items()])
+    edges = np.cumsum([part.shape[1] for part in costs.values()])[:-1]
+    shares = np.split(risk.reweight(np.hstack(list(costs.values())), joint), edges, axis=2)
+    weights = {regime: np.ascontiguousarray(share) for regime, share in zip(problems, shares, strict=True)}
+    total = np.zeros((len(laws), points, 1 + solved[0].solutions.slopes.shape[1]))
+    for regime, chunk, solutions in solved:
+        total[:, chunk.points] += _part(problems[regime], chunk, solutions, weights[regime])
+    return total
+
+
+def _part(problem: StageProblem, chunk: Chunk, solutions: Solutions, weights: Floats) -> Floats:
+    return _weighted_sums(chunk.point, chunk.outcome, weights, solutions.value, solutions.slopes, problem.transition)
+
+
+@brief
+def _weighted_sums(
+    point: Ints, outcome: Ints, weights: Floats, values: Floats, slopes: Floats, transition: Floats
+) -> Floats:
+    """`weights` is [point, law, outcome], or has one row for all points."""
+    laws, inputs = weights.shape[1], slopes.shape[1]
+    sums = np.zeros((laws, point[-1] - point[0] + 1, 1 + inputs))
+    for law in range(laws):
+        for b in range(len(point)):
+            weight, row = weights[min(point[b], len(weights) - 1), law, outcome[b]], sums[law, point[b] - point[0]]
+            row[0] += weight * values[b]
+            add_multiple(row[1:], weight, slopes[b])
+        for row in sums[law]:  # the chain rule through the autoregression
+            exogenous, earlier = row[len(row) - len(transition) :], np.zeros(len(transition))
+            for i in range(len(transition)):
+                add_multiple(earlier, exogenous[i], transition[i])
+            for i in range(len(transition)):
+                exogenous[i] = earlier[i]
+    return sums
