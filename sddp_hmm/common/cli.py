@@ -1,5 +1,7 @@
 """What the three command lines share: flags, exit statuses and the printed summary."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -77,6 +79,7 @@ def add_version(app: typer.Typer) -> None:
 
 def run_app(app: typer.Typer, name: str | None = None, arguments: Sequence[str] | None = None) -> NoReturn:
     """Run and exit: 0 when done, 2 for bad input, 130 when interrupted, and 1 for any other failure."""
+    _collect_seldom()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a code page may lack a letter of a user's name
@@ -99,6 +102,12 @@ def run_app(app: typer.Typer, name: str | None = None, arguments: Sequence[str] 
         status, message = _failure(error)
     ranks.leave(status, lambda: print(printable(message), file=sys.stderr))
     sys.exit(status)
+
+
+def _collect_seldom() -> None:
+    """The libraries make a million objects that live to the end. Searching them for garbage costs over a second."""
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
 
 
 def _interruption(error: BaseException | None) -> str:
