@@ -1,5 +1,6 @@
 """How numba kernels are compiled and cached."""
 
+import inspect
 import sys
 import zlib
 from collections.abc import Callable
@@ -23,11 +24,11 @@ def cached(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     """Compile with numba's `options`, to run without the GIL, and cache on disk if any folder allows it.
 
     numba renews its cache only when the function's own file changes, and would go on running old copies of the
-    kernels that it imports. So the cache's name carries a checksum of their files too.
+    kernels and named tuples that it imports. So the cache's name carries a checksum of their files, and of this one.
     """
 
     def decorate(function: Callable[..., Any]) -> Any:
-        sources = sorted(_kernel_files(function.__globals__, set()))
+        sources = sorted(_kernel_files(function.__globals__, {__file__}))
         function.__qualname__ += f"_{zlib.crc32(b''.join(Path(file).read_bytes() for file in sources)):08x}"
         compiled = _njit(**{"nogil": True, **options})(function)
         with suppress(RuntimeError):  # neither the install nor the home folder can be written to
@@ -50,6 +51,8 @@ def _kernel_files(module: dict[str, Any], found: set[str]) -> set[str]:
     for value in list(module.values()):
         if numba.extending.is_jitted(value) and value.py_func.__globals__["__file__"] not in found:
             _kernel_files(value.py_func.__globals__, found)
+        elif isinstance(value, type) and issubclass(value, tuple):
+            found.add(inspect.getfile(value))
     return found
 
 

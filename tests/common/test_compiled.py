@@ -22,6 +22,15 @@ def test_the_cache_is_renewed_when_an_imported_kernel_changes(tmp_path):
     assert printed == ["True 1", "False 1", "True 20"]
 
 
+def test_the_cache_is_renewed_when_an_imported_tuple_changes(tmp_path):
+    (tmp_path / "outer.py").write_text(OUTER.replace("import inner", "import Pair").replace("inner()", "Pair(1, 2).a"))
+    printed = []
+    for fields in ("a b", "b a"):
+        (tmp_path / "inner.py").write_text(f"import collections\nPair = collections.namedtuple('Pair', '{fields}')\n")
+        printed.append(launch("-B", tmp_path / "outer.py").stdout.strip())
+    assert printed == ["True 1", "True 2"]
+
+
 def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     (tmp_path / "outer.py").write_text(OUTER)
     (tmp_path / "inner.py").write_text(INNER.format(3))
