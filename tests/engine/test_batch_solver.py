@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from numba import njit
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from sddp_hmm.engine.lp import solver
+from sddp_hmm.engine.lp import highs, solver
 from sddp_hmm.engine.lp.acceptance import is_optimal, read_answer
 from sddp_hmm.engine.lp.batch import solve_batch
 from sddp_hmm.engine.lp.program import (
@@ -185,6 +185,17 @@ def test_variations_with_several_futures(seed, use_highs):
         assert found.value[b] == pytest.approx(
             reference(own, cuts, batch.shifts[b], exogenous[b], weights[b]), abs=1e-7
         )
+
+
+def test_the_cuts_of_a_future_without_weight_constrain_nothing():
+    """The first cut leaves x unbounded, so HiGHS asks for the rest. The optimum of max(-x, x - 8) is -4."""
+    none = sparse(np.zeros((1, 1)))
+    sides = np.array([[0.0], [0.0], [np.inf], [-1.0], [1.0]])
+    program = LinearProgram(*sides, none, none, np.arange(1)).scaled()
+    cuts = Cuts(np.array([0.0, -8.0, -1.0]), np.array([[-1.0, 1.0, 1.0]]), np.array([0, 2, 3]))
+    solutions = empty_solutions(program, 1, 0, detailed=True)
+    highs.StageSolver(program, cuts, np.array([1.0, 0.0])).solve(np.zeros(1), cuts.intercepts, solutions, 0)
+    assert solutions.value[0] == pytest.approx(-4)
 
 
 def test_highs_solves_on_a_thread_that_already_has_another_pool():

@@ -81,6 +81,16 @@ class StageSolver:
         self.last_bound = np.empty(0, np.int64)  # the problem at which each held cut last had a dual
         self.room = 30 + 6 * len(program.states)
 
+    def ending(self) -> Any:
+        """The cuts held and the basis, for `resume`."""
+        return self.held, self.highs.getBasis()
+
+    def resume(self, ending: Any, levels: Floats, b: int) -> None:
+        """Start where a solver of a like program ended."""
+        held, basis = ending
+        self._add_cuts(held, levels, b)
+        checked(self.highs.setBasis(basis))
+
     def solve(self, shift: Floats, levels: Floats, solutions: Solutions, b: int) -> None:
         """Write the answer for a right-hand side and cut levels to row `b` of `solutions`."""
         self._drop_idle_cuts()
@@ -96,7 +106,8 @@ class StageSolver:
                 if not len(wanted):
                     return self._write(primal, np.array(answer.row_dual), solutions, b)
             else:  # a few cuts may leave unbounded what all of them do not
-                wanted = np.setdiff1d(np.arange(len(levels)), self.held)
+                weighted = np.repeat(self.weights > 0, np.diff(self.cuts.first))
+                wanted = np.setdiff1d(np.flatnonzero(weighted), self.held)
                 if status == Status.kInfeasible or not len(wanted):
                     raise NoOptimum(verdict(self.highs), b)
 

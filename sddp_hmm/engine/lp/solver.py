@@ -77,7 +77,7 @@ def _solve_variation_with_highs(
     program: Program, cuts: Cuts, variations: Variations, b: int, start: Any, solutions: Solutions
 ) -> Any:
     """Returns the start for the next time."""
-    from sddp_hmm.engine.lp.highs import StageSolver, checked
+    from sddp_hmm.engine.lp.highs import StageSolver
 
     matrix = program.matrix._replace(value=variations.values[b])
     own = program._replace(matrix=matrix, lower=variations.lower[b], upper=variations.upper[b])
@@ -85,13 +85,11 @@ def _solve_variation_with_highs(
     levels = cuts.intercepts + (exogenous.T * cuts.slopes[len(program.states) :]).sum(axis=0)
     solver = StageSolver(own, cuts, variations.weights[b])
     if start is not None:
-        held, basis = start
-        solver._add_cuts(held, levels, b)
-        checked(solver.highs.setBasis(basis))
+        solver.resume(start, levels, b)
     try:
         solver.solve(variations.shifts[b], levels, solutions, b)
     except NoOptimum:
         solutions.value[b] = np.inf
         solutions.primal[b] = solutions.dual[b] = solutions.future_slopes[b] = 0.0
         return None
-    return solver.held, solver.highs.getBasis()
+    return solver.ending()
