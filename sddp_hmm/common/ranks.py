@@ -1,6 +1,7 @@
 """Running as one of several MPI ranks. Every rank runs the same program; outside a launcher there is one."""
 
 import os
+import re
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -14,6 +15,7 @@ from sddp_hmm.common.errors import InputError, Problem
 T = TypeVar("T")
 
 _PATIENCE = 5.0  # seconds that a failed rank waits to learn whether all the others failed too
+_SWITCH = "SDDP_HMM_MPI"  # 0 makes each process work alone, whatever started it
 _LAUNCHERS = (  # the variables that hold (rank, ranks)
     ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),  # Open MPI
     ("PMI_RANK", "PMI_SIZE"),  # MPICH, Intel MPI, MS-MPI, srun --mpi=pmi2
@@ -31,6 +33,8 @@ class _Job:
 @cache
 def place() -> tuple[int, int]:
     """This process's rank and the number of ranks, as the launcher states them."""
+    if os.environ.get(_SWITCH) == "0":
+        return 0, 1
     for rank, size in _LAUNCHERS:
         if os.environ.get(rank, "").isdigit() and os.environ.get(size, "").isdigit():
             return int(os.environ[rank]), int(os.environ[size])
@@ -44,8 +48,10 @@ def is_lead() -> bool:
 
 def local_ranks() -> int:
     """How many ranks share this machine."""
-    names = ("OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS")
-    return next((int(os.environ[name]) for name in names if os.environ.get(name, "").isdigit()), 1)
+    for name in ("OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS", "SLURM_STEP_TASKS_PER_NODE"):
+        if count := re.match(r"[1-9]\d*", os.environ.get(name, "")):  # Slurm lists the nodes, as in 2(x3),1
+            return int(count[0])
+    return 1
 
 
 @cache
@@ -58,7 +64,8 @@ def join() -> _Job | None:
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         cause = f"Started on {size} MPI ranks, but mpi4py cannot be loaded ({str(error).splitlines()[0]})"
-        raise InputError(Problem(cause, "Install it with `pip install mpi4py`, or run without mpiexec.")) from None
+        remedy = f"Install it with `pip install mpi4py`, or set {_SWITCH}=0 to let each process work alone."
+        raise InputError(Problem(cause, remedy)) from None
     if MPI.COMM_WORLD.size != size:
         cause = f"The launcher started {size} ranks, but mpi4py sees {MPI.COMM_WORLD.size}"
         raise InputError(Problem(cause, "Use the mpiexec of the MPI library that mpi4py loads."))
@@ -90,6 +97,18 @@ def agree(value: T) -> T:
     """The lead rank's value, on every rank. Any decision made from a clock or a signal must pass through here."""
     world = together()
     return value if world is None else world.bcast(value)
+
+
+def require_same(what: str, digest: Callable[[], object]) -> None:
+    """Refuse ranks that were given different work, since their shares would be mixed into one wrong answer."""
+    world = together()
+    if world is None:
+        return
+    digests = world.allgather(digest())
+    if others := [rank for rank, other in enumerate(digests) if other != digests[0]]:
+        cause = f"MPI ranks share one job, but rank {others[0]} and rank 0 differ in {what}"
+        remedy = f"Give all ranks the same, on one kind of processor. For separate jobs set {_SWITCH}=0."
+        raise InputError(Problem(cause, remedy))
 
 
 def on_lead(function: Callable[[], T]) -> T:

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, Self
 from sddp_hmm.common.errors import InputError, Problem
 from sddp_hmm.common.folder import OutputFolder
 from sddp_hmm.common.provenance import file_hash, installed_version, versions
-from sddp_hmm.common.ranks import is_lead, on_lead
+from sddp_hmm.common.ranks import is_lead, on_lead, require_same
 from sddp_hmm.common.results import plain
 from sddp_hmm.common.stopping import StopFlag
 
@@ -94,7 +94,9 @@ class Run:
 
     def __enter__(self) -> Self:
         self._started = time.perf_counter()
-        self._hashes = on_lead(self._prepare)
+        self._hashes = {path.as_posix(): file_hash(path) for path in self._inputs}
+        require_same("their input files, settings or seed", self._fingerprint)
+        on_lead(self._output.prepare)
         self._flag.__enter__()
         return self
 
@@ -157,11 +159,6 @@ class Run:
         self._flag.armed = True
         on_lead(lambda: self._output.publish(files, lambda: self._summary(summary, files)))
         self._published = True
-
-    def _prepare(self) -> dict[str, str]:
-        hashes = {path.as_posix(): file_hash(path) for path in self._inputs}
-        self._output.prepare()
-        return hashes
 
     def _summary(self, summary: Mapping[str, Any], files: Iterable[str]) -> dict[str, Any]:
         return {

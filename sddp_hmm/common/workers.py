@@ -43,7 +43,6 @@ class Workers:
         import scipy.linalg  # noqa: F401  (scipy has a BLAS of its own, and only loaded libraries can be limited)
         from threadpoolctl import threadpool_limits
 
-        ranks.join()
         self._cleanup.enter_context(threadpool_limits(1))
         self._pool = [threading.Thread(target=self._serve, daemon=True) for _ in range(self.threads - 1)]
         for thread in self._pool:

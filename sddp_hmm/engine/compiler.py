@@ -5,10 +5,12 @@ evaluated again for each outcome, where a standard-form compiler would walk the 
 """
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from pyomo.core import Constraint, Objective, maximize, value
+from pyomo.core import Constraint, Expression, Objective, Param, Var, maximize, value
 from pyomo.core.expr.visitor import identify_mutable_parameters
 from pyomo.repn import generate_standard_repn
 
@@ -195,7 +197,42 @@ def _set_outcome(stage: Stage, outcome: int) -> None:
         parameter.set_value(float(values[outcome]))
 
 
+@contextmanager
+def _noise_restored(stage: Stage) -> Iterator[None]:
+    """The user's model may go on to serve a stage that does not mark these Params."""
+    before = [(parameter, parameter(exception=False)) for parameter, _ in stage._noise]
+    try:
+        yield
+    finally:
+        for parameter, number in before:
+            parameter.clear() if number is None else parameter.set_value(number)
+
+
+def contents(stage: Stage) -> list[object]:
+    """Differs once the stage or its model has been altered. Far cheaper than compiling."""
+    model, found = stage.model, list[object]([len(stage._states), len(stage._noise), stage._process])
+    for parameter in model.component_objects(Param):
+        if parameter.mutable:
+            found += [member(exception=False) for member in parameter.values()]
+    found += [(x.value if x.fixed else None, id(x.domain), *_limits_held(x)) for x in model.component_data_objects(Var)]
+    # Expressions are compared by id, and held so that no other can take it.
+    parts = model.component_data_objects((Constraint, Objective, Expression), active=True)
+    return found + [(id(part.expr), part.expr, getattr(part, "sense", None)) for part in parts]
+
+
+def _limits_held(variable: Any) -> Any:
+    try:
+        return variable.bounds
+    except ValueError:  # a bound is noise that has no value yet
+        return ()
+
+
 def compile_stage(stage: Stage) -> StageProblem:
+    with _noise_restored(stage):
+        return _compiled(stage)
+
+
+def _compiled(stage: Stage) -> StageProblem:
     probabilities = np.ones(1) if stage._probabilities is None else stage._probabilities
     objective = _objective(stage.model)
     sense = -1 if objective.sense == maximize else 1
@@ -232,7 +269,7 @@ def _warn_of_idle_noise(stage: Stage, met: dict[int, bool]) -> None:
     varying = {parameter.parent_component().name for parameter, values in stage._noise if np.ptp(values) > 0}
     for name in sorted(varying - {p.parent_component().name for p, _ in stage._noise if met[id(p)]}):
         cause = f"The noise {name} stands nowhere in its stage, so it has no effect."
-        warnings.warn(f"{cause} Use the Param itself: value() and fix() take only its present number.", stacklevel=6)
+        warnings.warn(f"{cause} Use the Param itself: value() and fix() take only its present number.", stacklevel=7)
 
 
 def _outcomes(stage: Stage, builder: _Builder, probabilities: Floats) -> tuple[tuple[LinearProgram, ...], Any, Floats]:

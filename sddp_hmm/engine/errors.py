@@ -14,6 +14,10 @@ class StageError(RuntimeError):
         super().__init__(message)
         self.culprits, self.file = culprits, file
 
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        """So that it can come back from a process pool."""
+        return type(self), (str(self), self.culprits, self.file)
+
 
 class ScalingWarning(UserWarning):
     """Coefficients differ so much in size that the small ones may be lost."""

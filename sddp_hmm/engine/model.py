@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from pathlib import Path
 from typing import get_args
 from weakref import WeakKeyDictionary
@@ -10,9 +10,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from sddp_hmm.common.archive import Archive, load_archive, rebuilding, save_archive
-from sddp_hmm.common.arrays import Floats
+from sddp_hmm.common.arrays import Floats, digest
 from sddp_hmm.common.compiled import compile_notice
 from sddp_hmm.common.progress import Progress
+from sddp_hmm.common.ranks import require_same
 from sddp_hmm.common.workers import Workers, agree
 from sddp_hmm.engine import stored
 from sddp_hmm.engine.cuts import StageCuts
@@ -46,8 +47,8 @@ class Training:
 class Model:
     """`build(stage, regime)`, both counted from 0, returns the `Stage` for each place in the graph.
 
-    Places that are given the same `Stage` object share its compiled form. `bound` is a value that the total from
-    any stage on can never beat. It is seldom needed, and an error says when.
+    Places that are given the same `Stage` object share its compiled form, unless it has changed. `bound` is a value
+    that the total from any stage on can never beat. It is seldom needed, and an error says when.
     """
 
     def __init__(self, build: Callable[[int, int], Stage], graph: Graph, bound: float | None = None) -> None:
@@ -88,9 +89,10 @@ class Model:
         rules, log = list(stop) if isinstance(stop, Sequence) else [stop], self._learnt.log
         self._check_settings(paths, lp, risk)
         self._learnt.risk = risk or self._learnt.risk
+        require_same("their model or its settings", lambda: (self._digest(), paths, seed, lp))
         progress = Progress(quiet)
         progress.note(self._describe(lp))
-        if lp != "highs" and (notice := compile_notice(solve_batch)):
+        if lp != "highs" and (notice := agree(compile_notice(solve_batch))):
             with progress.status(f"Preparing the solver{notice}"):  # here, so that the log's clock leaves it out
                 self._passes(Workers(1), lp).bound(self._learnt.risk)
         source = (
@@ -131,9 +133,13 @@ class Model:
         self._check_settings(count, lp, None)
         if steps < 1 or (steps > self.graph.stages and not self.graph.is_cyclic):
             raise ModelError(f"Cannot simulate {steps} steps of a graph with {self.graph.stages} stages.")
+        given = given and self._checked(given, count, steps)
+        if any(problem.is_slow for problem in self._distinct):  # else no rank needs another
+            paths_given = [np.asarray(part) for part in astuple(given) if part is not None] if given else []
+            require_same("their model or paths", lambda: (self._digest(), digest(*paths_given), count, steps, seed, lp))
         with Workers(threads) as workers:
             passes, rng = self._passes(workers, lp), np.random.default_rng([seed, 0, 1])
-            taken = list(passes.forward(passes.start(count), steps, rng, given and self._checked(given, count, steps)))
+            taken = list(passes.forward(passes.start(count), steps, rng, given))
             return gather(taken, self.graph.present_values(steps), self._first.sense)
 
     def cuts(self, stage: int, regime: int = 0) -> tuple[Floats, Floats]:
@@ -164,6 +170,14 @@ class Model:
     def _passes(self, workers: Workers, lp: Method) -> Passes:
         return Passes(self.graph, self._problems, self._learnt.cuts, workers, lp)
 
+    def _digest(self) -> tuple[object, ...]:
+        meta, arrays = snapshot(self)
+        return (
+            meta["risk"],
+            meta["layout"],
+            digest(self.graph.initial, *self.graph.transitions, self.graph.discounts, *arrays.values()),
+        )
+
     def _describe(self, lp: Method) -> str:
         largest = max(self._distinct, key=lambda problem: len(problem.rows) * len(problem.columns))
         regimes, outcomes = max(map(len, self._problems)), max(len(p.probabilities) for p in self._distinct)
@@ -187,6 +201,8 @@ class Model:
 
     def _check_stated_bound(self, row: Iteration) -> None:
         stated = self._stated_bound
+        if self.graph.is_cyclic and row.iteration == 1:  # its paths end on the stated bound itself, not on cuts
+            return
         if stated is not None and self._first.sense * (stated - row.simulated) > 1e-6 * (1 + abs(stated)):
             side = "below any total cost" if self._first.sense > 0 else "above any total benefit"
             raise ModelError(f"Simulation made {row.simulated:g}, which beats bound={stated:g}. Give one {side}.")
@@ -230,18 +246,19 @@ def restore(saved: Archive) -> Model:
 
 
 def _compile(build: Callable[[int, int], Stage], graph: Graph) -> Problems:
-    from sddp_hmm.engine.compiler import compile_stage
+    from sddp_hmm.engine.compiler import compile_stage, contents
 
-    compiled: WeakKeyDictionary[Stage, StageProblem] = WeakKeyDictionary()
+    compiled: WeakKeyDictionary[Stage, tuple[list[object], StageProblem]] = WeakKeyDictionary()
 
     def problem_at(t: int, regime: int) -> StageProblem:
         try:
             stage = build(t, regime)
             if not isinstance(stage, Stage):
                 raise ModelError(f"the function must return a Stage, not {type(stage).__name__}.")
-            if stage not in compiled:
-                compiled[stage] = compile_stage(stage)
-            return compiled[stage]
+            now = contents(stage)
+            if stage not in compiled or compiled[stage][0] != now:
+                compiled[stage] = now, compile_stage(stage)
+            return compiled[stage][1]
         except ModelError as error:
             raise ModelError(f"Stage {t}, regime {regime}: {error}") from None
 

@@ -7,7 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from sddp_hmm.common.arrays import Floats, Ints
+from sddp_hmm.common.arrays import Floats, Ints, digest
+from sddp_hmm.common.ranks import require_same
 from sddp_hmm.engine.cuts import StageCuts
 from sddp_hmm.engine.lp.program import RESTARTED, UNPROVEN
 from sddp_hmm.engine.passes import Passes, Paths, Position, Step
@@ -49,9 +50,12 @@ class Trainer:
         steps = graph.steps_until(*TRAINING_PASS)
         given = self.source(rng, self.paths, steps) if self.source else None
         taken = [step._replace(visits=[]) for step in self.passes.forward(self._start(rng, steps), steps, rng, given)]
-        backward = partial(self.passes.backward, [step.position.points for step in taken], self.learnt.risk)
+        trial_points = [step.position.points for step in taken]
+        require_same("their forward paths", lambda: digest(*trial_points))
+        backward = partial(self.passes.backward, trial_points, self.learnt.risk)
         if graph.is_cyclic or given:  # those paths are no sample of the problem that the bound describes
-            _, (costs, counts) = self.passes.workers.both(backward, partial(self._score, self.passes.frozen(), rng))
+            score = partial(self._score, self.passes.frozen(), rng)
+            costs, counts = self.passes.workers.both(backward, score)[1]
         else:
             backward()
             costs, counts = path_costs(taken, graph.present_values(steps)), np.zeros(3, np.int64)

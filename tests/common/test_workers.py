@@ -4,6 +4,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from sddp_hmm.common.errors import InputError
+from sddp_hmm.common.ranks import local_ranks
 from sddp_hmm.common.workers import Workers, agree, is_lead
 from tests.launch import launch
 
@@ -48,6 +49,23 @@ def test_maps_nest():
         assert workers.map(lambda n: sum(workers.map(abs, range(n))), range(6)) == [0, 0, 1, 3, 6, 10]
 
 
+def test_two_calls_overlap_and_each_may_share_its_work():
+    meeting = threading.Barrier(2, timeout=60)
+    with Workers(2) as workers:
+
+        def call(count):
+            meeting.wait()
+            return workers.map(abs, range(count))
+
+        assert workers.both(lambda: call(2), lambda: call(3)) == ([0, 1], [0, 1, 2])
+
+
+@pytest.mark.parametrize(("listed", "count"), [("2(x3),1", 2), ("16", 16), ("", 1)])
+def test_slurm_says_how_many_ranks_share_a_machine(listed, count, monkeypatch):
+    monkeypatch.setenv("SLURM_STEP_TASKS_PER_NODE", listed)
+    assert local_ranks() == count
+
+
 def test_blas_is_held_to_one_thread_and_released():
     with Workers(1), threadpool_limits(2):
         before = [pool["num_threads"] for pool in threadpool_info()]
@@ -82,3 +100,24 @@ def test_a_script_shares_tasks_among_ranks_and_its_failure_ends_the_job():
     done = launch("-c", SHARING, ranks=2)
     assert done.stdout.count("shared") == 2, done.stderr
     assert done.returncode != 0 and "ZeroDivisionError" in done.stderr
+
+
+SEPARATE = """
+import os, sys
+from sddp_hmm.common.runs import Run
+from sddp_hmm.common.workers import Workers
+rank = int(os.environ.get("PMI_RANK") or os.environ["OMPI_COMM_WORLD_RANK"])
+if rank == 1:
+    with Workers(2) as workers:
+        print("alone", workers.map(abs, [-1], local=True), flush=True)
+with Run(f"{sys.argv[1]}/{rank}", "solve", seed=rank) as run:
+    run.publish({}, {})
+"""
+
+
+def test_ranks_with_different_jobs_are_refused_unless_they_work_alone(tmp_path):
+    refused = launch("-c", SEPARATE, tmp_path, ranks=2)
+    assert "alone [1]" in refused.stdout and "SDDP_HMM_MPI=0" in refused.stderr and refused.returncode != 0
+    assert not list(tmp_path.iterdir())
+    assert launch("-c", SEPARATE, tmp_path, ranks=2, env={"SDDP_HMM_MPI": "0"}).returncode == 0
+    assert len(list(tmp_path.glob("*/summary.json"))) == 2

@@ -1,3 +1,4 @@
+import pickle
 import re
 from pathlib import Path
 
@@ -113,6 +114,50 @@ def test_noise_that_stands_nowhere_gets_a_warning():
 
     with pytest.warns(UserWarning, match="noise inflow stands nowhere"):
         one_stage(change)
+
+
+def buyer(need=None):
+    """Must buy `need` at 1 in each stage."""
+    m = problems.variables(storage=(0, 0), bought=(0, None))
+    m.need = pyo.Param(mutable=True, **{} if need is None else {"initialize": need})
+    m.demand = pyo.Constraint(expr=m.bought >= m.need)
+    m.cost = pyo.Objective(expr=m.bought)
+    return m
+
+
+def test_compiling_leaves_the_noise_as_it_was():
+    m, unset = buyer(2), buyer()
+    stages = [Stage(each).state(each.before, each.storage, 0) for each in (m, m, unset)]
+    stages[0].noise(m.need, [1, 9])
+    stages[2].noise(unset.need, [10, 30])
+    unset.bought.setub(2 * unset.need)
+    assert train(Model(lambda t, _: stages[t], Graph.linear(3)), 2).bound == pytest.approx(5 + 2 + 20)
+    assert unset.need(exception=False) is None
+
+
+@pytest.mark.parametrize(
+    "alter",
+    [
+        lambda m: m.need.set_value(4),
+        lambda m: m.bought.fix(4),
+        lambda m: m.bought.setlb(4),
+        lambda m: m.demand.set_value(m.bought >= 4),
+        lambda m: m.add_component("more", pyo.Constraint(expr=m.bought >= 4)),
+        lambda m: m.cost.set_value(4 * m.bought),
+    ],
+)
+def test_a_stage_that_comes_back_altered_is_compiled_again(alter):
+    m = buyer(1)
+    stage = Stage(m).state(m.before, m.storage, 0)
+
+    def build(t, _):
+        if t == 2:
+            alter(m)
+        return stage
+
+    model = Model(build, Graph.linear(4))
+    assert train(model, 2).bound == pytest.approx(1 + 1 + 4 + 4)
+    assert len(model._distinct) == 2
 
 
 def test_a_model_with_no_state_and_a_bound_of_zero_converges():
@@ -322,6 +367,11 @@ def test_an_unbounded_stage_names_what_runs_away(lp):
     with pytest.raises(StageError, match="unbounded") as error:
         train(one_stage(change), lp=lp)
     assert set(error.value.culprits) == {"sold", "bought"}
+
+
+def test_a_stage_error_can_cross_processes():
+    sent = pickle.loads(pickle.dumps(StageError("infeasible", ("water",), Path("stage.lp"))))
+    assert (str(sent), sent.culprits, sent.file) == ("infeasible", ("water",), Path("stage.lp"))
 
 
 def test_bad_scaling_names_the_coefficients():
