@@ -124,7 +124,9 @@ class Export:
     def _sections(self, rules: Rules) -> list[Section]:
         units, step = self.core.units, self.step
         worth, release = Axis("Water value", self.value_unit), Axis("Release", f"{units.volume} per {step}")
-        released = rules.decisions["released"][:, :, :, MEAN_INFLOW] / units.volume.factor
+        released, withdrawn = (
+            rules.decisions[name][:, :, :, MEAN_INFLOW] / units.volume.factor for name in ("released", "withdrawn")
+        )
         values = self._map(
             "Water value by storage",
             rules.water_value * units.volume.factor,
@@ -140,9 +142,14 @@ class Export:
             f"Storage at the {step}'s start",
             "Turbined flow and spill, with inflows at the regime's mean.",
         )
+        charts = [releases, self._release_curves(rules, released, release)]
+        if supplying := {node for node, _ in self.core.demand_names} & set(self._drawn):
+            title, start = "Withdrawal by storage", f"Storage at the {step}'s start"
+            caption = "What demands draw from the reservoir itself, with inflows at the regime's mean."
+            charts.append(self._map(title, withdrawn, Axis("Withdrawal", release.unit), start, caption, supplying))
         return [
             Section("Water values", self._value_table(), self._values_through_year(), values),
-            Section("Release rules", releases, self._release_curves(rules, released, release)),
+            Section("Release rules", *charts),
             Section("Usual storage", self._usual_chart(rules)),
         ]
 
@@ -176,15 +183,17 @@ class Export:
             self._by_regime(chart.view(name), seasons, values[:, r].T)
         return chart
 
-    def _map(self, title: str, figures: Floats, scale: Axis, storage: str, caption: str) -> Chart:
-        """`figures` is [season, regime, reservoir, point]. A reservoir's regimes share their colours."""
+    def _map(
+        self, title: str, figures: Floats, scale: Axis, storage: str, caption: str, only: set[str] | None = None
+    ) -> Chart:
+        """`figures` is [season, regime, reservoir, point]. Each view has its own colours, or floods would set all."""
         (axis, seasons), regimes = self._seasons, self.core.inflows.regime_names
         chart = Chart(title, axis, Axis(storage, "% of range"), caption + self._left_out, height=400)
         fills = np.linspace(0, 100, figures.shape[-1])
         for r, name in enumerate(self._drawn):
-            low, high = np.quantile(figures[:, :, r], [0.0, 0.95])
-            limits = Axis(scale.title, scale.unit, range=(low, high) if high > low else None)
-            for j, regime in enumerate(regimes):
+            for j, regime in enumerate(regimes if only is None or name in only else ()):
+                low, high = np.quantile(figures[:, j, r], [0.0, 0.95])
+                limits = Axis(scale.title, scale.unit, range=(low, high) if high > low else None)
                 chart.view(f"{name}, {regime}" if len(regimes) > 1 else name)
                 chart.heatmap(seasons, fills, figures[:, j, r].T, limits)
         return chart

@@ -11,8 +11,8 @@ from sddp_hmm.study.replay import History, Supply, supply_of
 LABELS = {"demands": "Water demands", "min_flow": "Minimum flows", "firm": "Firm power"}
 MEASURES = ("delivered", "reliability", "resilience", "vulnerability")
 EXPLANATION = (
-    "Reliability is the share of steps met in full. Resilience is the chance that a failed step is followed by a met "
-    "one. Vulnerability is the mean, over failures, of their worst shortfall."
+    "Reliability is the share of steps met to within 0.1%. Resilience is the chance that a failed step is followed by "
+    "a met one. Vulnerability is the mean, over failures, of their worst shortfall."
 )
 
 

@@ -11,14 +11,15 @@ from sddp_hmm.basin.physics import Flows
 from sddp_hmm.common.arrays import Floats, Ints
 from sddp_hmm.common.calendar import step_name
 from sddp_hmm.common.record import Record
-from sddp_hmm.common.tables import FILL_METHODS, describe_gaps, fill_gaps
+from sddp_hmm.common.tables import FILL_METHODS, fill_gaps
 from sddp_hmm.common.text import number
 from sddp_hmm.common.toml import join_key, override
 from sddp_hmm.common.units import UnitError
 from sddp_hmm.policy.arguments import fault, storages
 from sddp_hmm.policy.core import Core, Replay
 
-MET = 1e-6  # a demand that is short by less than this share is met
+MET = 1e-3  # a demand short by less than this share is met, since a plan's head and evaporation are not exact
+UNLIKE = 5.0  # a record this many times wetter or drier than the model is more likely in another unit
 
 
 def without_gaps(record: Record) -> Record:
@@ -29,7 +30,7 @@ def without_gaps(record: Record) -> Record:
 class Supply:
     """After Hashimoto, Stedinger and Loucks (1982), over the steps in which there is a demand.
 
-    `reliability` is the share of steps met in full, `resilience` the chance that a failed step is followed by a met
+    `reliability` is the share of steps that are met, `resilience` the chance that a failed step is followed by a met
     one, `vulnerability` the mean over failures of their worst shortfall as a share of demand, and `delivered` the
     share of the volume. Resilience and vulnerability are NaN where nothing failed.
     """
@@ -144,15 +145,35 @@ class History:
         }
 
     def warnings(self) -> list[str]:
-        return [*self._gap_warning(), *self._loss_warning()]
+        return [*self._unit_warning(), *self._gap_warning(), *self._loss_warning()]
 
     def _gap_warning(self) -> list[str]:
-        gaps = describe_gaps(self.record)
-        return (
-            [f"The replay needs every flow, so gaps were filled ({'; '.join(gaps)}). {FILL_METHODS['seasonal']}"]
-            if gaps
-            else []
-        )
+        text = f"The replay needs every flow, so gaps were filled. {FILL_METHODS['seasonal']}"
+        return [text] if np.isnan(self.record.values).any() else []
+
+    def _unit_warning(self) -> list[str]:
+        given, fitted = self._mean_inflows
+        if fitted <= 0 or fitted / UNLIKE <= given <= fitted * UNLIKE:
+            return []
+        return [f"{self.inflow_sentence()} Check inflows.unit."]
+
+    @cached_property
+    def _mean_inflows(self) -> tuple[float, float]:
+        """The whole basin's in a step: the record's, and the inflow model's for the same seasons."""
+        fitted = self.core.inflows.seasonal_mean[self.replay.seasons]
+        return float(self.replay.inflow[0].sum(axis=1).mean()), float(fitted.sum(axis=1).mean())
+
+    def start_sentence(self) -> str:
+        core, unit = self.core, self.core.units.volume
+        starts = zip(core.reservoir_names, self.replay.initial[0, core.stored], core.initial, strict=True)
+        moved = [f"{name} at {number(at / unit.factor)} {unit}" for name, at, own in starts if not np.isclose(at, own)]
+        but = f", but for {', '.join(moved)}" if moved else ""
+        return f"The replay starts from the initial storages of the policy's case{but}."
+
+    def inflow_sentence(self) -> str:
+        unit, step = self.core.units.volume, step_name(self.record.periods)
+        given, fitted = (number(mean / unit.factor, 3) for mean in self._mean_inflows)
+        return f"The record brings {given} {unit} a {step}, where the policy was trained on {fitted}."
 
     def _loss_warning(self) -> list[str]:
         unmet, unit = self.flows.unmet_loss, self.core.units.volume

@@ -1,5 +1,7 @@
 """report.html for `solve` and `simulate`."""
 
+from collections.abc import Sequence
+
 from sddp_hmm.basin.case import Case
 from sddp_hmm.common.report import Report, Section
 from sddp_hmm.common.text import amount, delivered_share, number, stated_percent
@@ -36,13 +38,14 @@ def solve_report(case: Case, fit: Fit, trained: Trained, history: History, warni
     return Report(case.name, answer, sections, warnings, assumptions, _headline(history), subtitle)
 
 
-def simulate_report(history: History, warnings: list[str]) -> Report:
+def simulate_report(history: History, notes: Sequence[str], warnings: list[str]) -> Report:
+    """`notes` say how the record was read."""
     about = history.core.about
-    answer = [replay_sentences(history)]
+    answer = [replay_sentences(history), history.inflow_sentence()]
     if ending := ENDINGS.get(about["stop_reason"]):
         answer.append(f"Its training {ending} {about['iterations']} iterations.")
     sections = _sections(history, Section("Inflows", charts.regime_beliefs(history)))
-    assumptions = [*about["assumptions"], "The replay starts from the initial storages of the policy's case.", REPLAY]
+    assumptions = [*about["assumptions"], *notes, history.start_sentence(), REPLAY]
     subtitle = f"A saved policy, replayed from {_span(history)}"
     return Report(history.core.basin.name, answer, sections, warnings, assumptions, _headline(history), subtitle)
 

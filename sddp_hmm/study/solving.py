@@ -103,7 +103,8 @@ def simulate_policy(policy: Path, inflows: Path, folder: Path, overrides: Iterab
             history = replay_record(core, read.record, core.about["year_start"], storage=storage)
         run.warnings += [*history.warnings(), *core.warnings()]
         summary = {"name": core.basin.name, "currency": core.units.currency, "replay": history.summary()}
-        run.publish(summary, history.tables() | {"report.html": simulate_report(history, run.warnings).write})
-        cli.say(core.basin.name, *read.notes)
+        report = simulate_report(history, read.notes, run.warnings)
+        run.publish(summary, history.tables() | {"report.html": report.write})
+        cli.say(core.basin.name, *read.notes, history.inflow_sentence())
         print_replay(history)
         cli.say_results(run.folder, run.warnings)

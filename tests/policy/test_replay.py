@@ -1,9 +1,10 @@
+import numpy as np
 import pandas as pd
 import pytest
 
 from sddp_hmm import InputError, Policy
 from sddp_hmm.study.commands import simulate
-from sddp_hmm.study.replay import initial_storage
+from sddp_hmm.study.replay import initial_storage, supply_of
 from tests.policy.basins import MAF, trained, write_record
 
 
@@ -15,6 +16,15 @@ def test_simulate_takes_a_folder_and_starts_from_the_storages_given(tmp_path):
     first = pd.read_csv(tmp_path / "simulate/simulation.csv", index_col="node").iloc[:2]
     decision = Policy.load(tmp_path).decide(1, storage={"upper": 0.5, "lower": 100 / MAF}, inflow=first.inflow_maf)
     assert first.storage_maf.to_dict() == pytest.approx(decision.storage)
+    assert "but for upper at 0.5" in (tmp_path / "simulate/report.html").read_text(encoding="utf-8")
+    assert "Check inflows.unit" not in (tmp_path / "simulate/summary.json").read_text()
+    simulate(tmp_path, tmp_path / "flows.csv", quiet=True, overrides=["inflows.unit=cfs"])
+    assert "Check inflows.unit" in (tmp_path / "simulate/summary.json").read_text()
+
+
+def test_a_sliver_is_no_failure_but_is_not_delivered():
+    supply = supply_of(np.full(4, 100.0), np.array([100, 99.95, 99.8, 100]))
+    assert (supply.reliability, supply.delivered) == pytest.approx((0.75, 399.75 / 400))
 
 
 @pytest.mark.parametrize(
