@@ -79,8 +79,9 @@ def _method(result: Result) -> list[str]:
     kept = [f"{name} {e.terms} ({e.explained:.1%} of the variance)" for name, e in expansions(result).items()]
     if result.nodes == 1:
         return ["Nothing is random, so each schedule was judged by one run of the model."]
+    judged = result.evaluations["plans"] + result.evaluations.get("widest", 0)
     return [
-        f"The search judged {result.evaluations['plans']:,} candidates, each on {how}."
+        f"The search judged {judged:,} candidates, each on {how}."
         + (f" Terms kept: {', '.join(kept)}." if kept else ""),
         f"{result.checked} plans were then run on the true model, with {result.settings.risk.check_samples:,} fresh "
         f"Monte Carlo draws. {result.dropped} failed and were dropped, and {tightened} of the rest were tightened.",

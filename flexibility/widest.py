@@ -1,4 +1,4 @@
-"""The search for the most flexible plan, by the evolution strategy CMA-ES (Hansen and Ostermeier, 2001).
+"""The search for the most flexible plan, by the evolution strategy CMA-ES.
 
 To widen a plan, its centre must move off many limits at once. NSGA-II seldom hits on such steps, and so only creeps
 towards that end of the front. CMA-ES learns them.
