@@ -15,9 +15,8 @@ from sddp_hmm.common.errors import refuse, suggest
 from sddp_hmm.common.schema import Key
 from sddp_hmm.common.tables import read_table
 from sddp_hmm.common.toml import join_key
-from sddp_hmm.common.units import HM3_PER_M3S_DAY, Units, parse_unit
+from sddp_hmm.common.units import HM3_PER_M3S_DAY, MW_PER_M3S_M, Units, parse_unit
 
-MW_PER_M3S_M = 9.81e-3
 _ROUNDING = 1e-9
 
 

@@ -9,10 +9,9 @@ from sddp_hmm.basin.network import Basin, Node
 from sddp_hmm.common.arrays import Floats
 from sddp_hmm.common.record import Record
 from sddp_hmm.common.text import listed, number, short_number
-from sddp_hmm.common.units import Units, step_volumes
+from sddp_hmm.common.units import MW_PER_M3S_M, Units, step_volumes
 
 _HM3_A_YEAR = step_volumes(12).sum()  # of 1 m³/s
-_MW = 9.81e-3  # of 1 m³/s falling 1 m
 _AMAZON = 250_000  # m³/s, a little above its mean
 _CHECK_UNIT = "Check inflows.unit and the case's units."
 
@@ -49,10 +48,10 @@ def _flow_at_capacity(node: Node) -> float:
     plant, reservoir = node.plant, node.reservoir
     assert plant
     if plant.head is not None:
-        return plant.capacity / (_MW * plant.efficiency * plant.head)
+        return plant.capacity / (MW_PER_M3S_M * plant.efficiency * plant.head)
     assert reservoir and reservoir.curve and plant.tailwater is not None
     return plant.capacity / (
-        _MW * plant.efficiency * float(reservoir.curve.level_at(reservoir.max.max()) - plant.tailwater)
+        MW_PER_M3S_M * plant.efficiency * float(reservoir.curve.level_at(reservoir.max.max()) - plant.tailwater)
     )
 
 

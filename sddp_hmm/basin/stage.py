@@ -19,7 +19,7 @@ def stage_model(
     _add_energy(m, basin, nodes, season, lines)
     _add_soft_limits(m, basin, nodes, season)
     sales = float(basin.price[season]) * sum(m.energy.values())
-    supply = sum(d.value[season] * m.withdrawn[node.name, d.name] for node in basin.nodes for d in node.demands)
+    supply = sum(float(d.value[season]) * m.withdrawn[node.name, d.name] for node in basin.nodes for d in node.demands)
     made_up = sum(artificial[name] * unmet for name, unmet in m.unmet_loss.items())
     m.benefit = pyo.Objective(expr=sales + supply - m.penalties - made_up, sense=pyo.maximize)
     return m
@@ -46,8 +46,8 @@ def _add_water(
 
     @m.Expression(list(reservoirs))
     def evaporation(m: Any, n: str) -> Any:
-        slope, intercept = lines.area[n]
-        return reservoirs[n].evaporation[season] * (intercept + slope * m.mean_storage[n])
+        slope, intercept = map(float, lines.area[n])
+        return float(reservoirs[n].evaporation[season]) * (intercept + slope * m.mean_storage[n])
 
     @m.Expression(list(nodes))
     def released(m: Any, n: str) -> Any:
@@ -81,7 +81,7 @@ def _add_energy(m: Any, basin: Basin, nodes: dict[str, Node], season: int, lines
 
     @m.Constraint([(n, p) for n, planes in lines.energy.items() for p in range(len(planes))])
     def hydropower(m: Any, n: str, p: int) -> Any:
-        per_turbined, per_storage, constant = lines.energy[n][p]
+        per_turbined, per_storage, constant = lines.energy[n][p].tolist()  # numpy's numbers slow Pyomo down
         return m.generated[n] - per_turbined * m.turbined[n] - per_storage * m.mean_storage[n] <= constant
 
     @m.Expression(list(plants))

@@ -17,6 +17,7 @@ from sddp_hmm.common.calendar import step_days
 
 __all__ = [
     "HM3_PER_M3S_DAY",
+    "MW_PER_M3S_M",
     "Unit",
     "UnitError",
     "Units",
@@ -27,6 +28,7 @@ __all__ = [
 ]
 
 HM3_PER_M3S_DAY = 0.0864
+MW_PER_M3S_M = 9.81e-3  # of 1 m³/s falling 1 m
 _FOOT = 0.3048
 _ACRE = 43_560 * _FOOT**2
 _GALLON = 3.785411784e-3

@@ -62,7 +62,9 @@ class Formulation:
             m.anomaly = pyo.Var(range(self.inflows.state_size))
             inflow = {
                 site: mean + sum(loading[i] * m.anomaly[i] for i in np.flatnonzero(loading).tolist())
-                for site, mean, loading in zip(basin.sites, dynamics.mean, dynamics.loading, strict=True)
+                for site, mean, loading in zip(
+                    basin.sites, dynamics.mean.tolist(), dynamics.loading.tolist(), strict=True
+                )
             }
             stage_model(m, basin, season, lines[season], inflow, artificial)
             marked = Stage(m).state(m.before, m.storage, initial)

@@ -1,5 +1,7 @@
 """Solve a whole batch of LPs in one compiled call, each from the basis of the one before."""
 
+from typing import Any
+
 import numpy as np
 
 from sddp_hmm.common.arrays import Floats
@@ -20,6 +22,10 @@ from sddp_hmm.engine.lp.program import (
 from sddp_hmm.engine.lp.simplex import optimise
 from sddp_hmm.engine.lp.tableau import Tableau, move_bounds, new_tableau, reset
 
+# numba would compile a kernel once for a plain False or 0, and again for any other value.
+_COLD: Any = np.bool_(False)
+_FIRST: Any = np.int64(0)
+
 
 @entry
 def solve_batch(program: Program, cuts: Cuts, batch: Batch, solutions: Solutions) -> None:
@@ -30,14 +36,14 @@ def solve_batch(program: Program, cuts: Cuts, batch: Batch, solutions: Solutions
     # A cut's level is its part for the point plus its part for the outcome, so neither is worked out per problem.
     point_levels, outcome_levels = np.empty(count), np.zeros((len(batch.shocks) if shocked else 0, count))
     for outcome in range(len(outcome_levels)):
-        _add_exogenous(outcome_levels[outcome], cuts.slopes, batch.shocks[outcome], 0)
+        _add_exogenous(outcome_levels[outcome], cuts.slopes, batch.shocks[outcome], _FIRST)
     inputs, shift = np.empty(batch.points.shape[1]), np.empty(len(program.row_lower))
-    warm = False
+    warm = _COLD
     for b in range(len(batch.point)):
         point, outcome = batch.point[b], batch.outcome[b]
         if b == 0 or point != batch.point[b - 1]:
             copy(point_levels, cuts.intercepts)
-            _add_exogenous(point_levels, cuts.slopes, batch.points[point, states:], 0)
+            _add_exogenous(point_levels, cuts.slopes, batch.points[point, states:], _FIRST)
             copy(tableau.levels, point_levels)
         copy(inputs, batch.points[point])
         if shocked:
@@ -73,7 +79,7 @@ def solve_variations(program: Program, cuts: Cuts, variations: Variations, solut
             first, stop = cuts.first[group], cuts.first[group + 1]
             tableau.weights[group] = variations.weights[b, group] if stop > first else 0.0
             _add_exogenous(tableau.levels[first:stop], cuts.slopes, variations.exogenous[b, group], first)
-        _solve_one(tableau, own, cuts, variations.shifts[b], False, solutions, b)
+        _solve_one(tableau, own, cuts, variations.shifts[b], _COLD, solutions, b)
 
 
 @kernel
@@ -134,7 +140,7 @@ def _write_answer(tableau: Tableau, program: Program, cuts: Cuts, solutions: Sol
         for i in range(rows):
             solutions.dual[b, i] = program.cost_scale * duals[i] * program.row_scale[i]
         fill(solutions.future_slopes[b], 0.0)
-        _add_cut_slopes(solutions.future_slopes[b], tableau, cuts, duals[rows:], 0)
+        _add_cut_slopes(solutions.future_slopes[b], tableau, cuts, duals[rows:], _FIRST)
 
 
 @kernel
