@@ -60,11 +60,10 @@ class Formulation:
         def stage(season: int, regime: int) -> Stage:
             m, dynamics = pyo.ConcreteModel(), self.inflows.dynamics(season, regime)
             m.anomaly = pyo.Var(range(self.inflows.state_size))
+            means, loadings = dynamics.mean.tolist(), dynamics.loading.tolist()
             inflow = {
                 site: mean + sum(loading[i] * m.anomaly[i] for i in np.flatnonzero(loading).tolist())
-                for site, mean, loading in zip(
-                    basin.sites, dynamics.mean.tolist(), dynamics.loading.tolist(), strict=True
-                )
+                for site, mean, loading in zip(basin.sites, means, loadings, strict=True)
             }
             stage_model(m, basin, season, lines[season], inflow, artificial)
             marked = Stage(m).state(m.before, m.storage, initial)
