@@ -46,15 +46,16 @@ def main():
         print("Skipped: Cobre or the public data is not here.")
         return
     ours((2, 2, 2, 2, 1), 1)  # fills numba's cache
+    titles = "Iterations", "Paths", "Threads"
     print_header(
-        "Setting", "Cobre s", "Ours s", "Ratio", "Bound against Cobre's", "Ratio to its bound", "Ratio with imports"
+        *titles, "Cobre s", "Ours s", "Ratio", "Bound against Cobre's", "Ratio to its bound", "Ratio with imports"
     )
     for setting in SETTINGS:
         peer, own = run(COBRE_PYTHON, driver, setting), ours(setting)
         stages, openings, _, paths, threads = setting
         level = ours((stages, openings, iterations_to(peer["bound"], stages, openings, paths), paths, threads))
         print_row(
-            " ".join(map(str, setting)),
+            *map(str, setting[2:]),
             f"{peer['seconds']:.1f}",
             f"{own['seconds']:.2f}",
             f"{peer['seconds'] / own['seconds']:.1f}",

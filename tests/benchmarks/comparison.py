@@ -2,14 +2,15 @@
 
 Usage: python tests/benchmarks/comparison.py [senegal colorado rio_grande] [--out DIR] [--seed N] [--set KEY=VALUE]
 
-A full run is long. Repeat the command to carry on: finished runs are kept, and an unfinished one resumes. After a
-change in the code, give another --out. Colorado and Rio Grande need SDDP_HMM_DATA.
+A full run is long. With --out, repeat the command to carry on: finished runs are kept, and an unfinished one resumes.
+Colorado and Rio Grande need SDDP_HMM_DATA.
 """
 
 import argparse
 import hashlib
 import json
 import sys
+import tempfile
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[2]))
@@ -106,10 +107,10 @@ def print_tables(summaries):
             print(*(f"- Warning: {warning}\n" for warning in summary["warnings"]), sep="", end="")
 
 
-def main():
+def main(scratch):
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("rivers", nargs="*", default=list(RIVERS))
-    parser.add_argument("--out", type=Path, default=Path("out/comparison"))
+    parser.add_argument("rivers", nargs="*", default=list(RIVERS) if DATA.is_dir() else ["senegal"])
+    parser.add_argument("--out", type=Path, default=scratch)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--threads", type=int)
     parser.add_argument("--set", action="append", default=[], dest="overrides", metavar="KEY=VALUE")
@@ -122,4 +123,5 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    with tempfile.TemporaryDirectory() as folder:
+        main(Path(folder))

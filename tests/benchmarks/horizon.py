@@ -25,7 +25,7 @@ def main():
                 f"{run['iterations']}, {run['stop_reason']}",
                 f"{run['seconds']['train']:.0f}",
                 f"{12e-6 * replay['benefit'] / replay['steps']:,.1f}",
-                f"{replay[key]:+,.0f} {key.split('_')[-1]}",
+                f"{replay[key]:+,.0f} {key.split('_')[-1].replace('maf', 'MAF')}",
                 ", ".join(f"{plant} {planes[plant]['error']:+.1%}" for plant in largest),
             )
 

@@ -13,6 +13,7 @@ from _basins import generated_case, print_header, print_row
 
 from sddp_hmm.basin.case import load_case
 from sddp_hmm.common.workers import Workers
+from sddp_hmm.engine import Model
 from sddp_hmm.study.inflow_model import fit_case
 from sddp_hmm.study.training import Options, train_policy
 
@@ -22,7 +23,14 @@ RANKS = (2, 8, 64)
 
 def measure(case):
     """Seconds of training, and for each shared batch its tasks' seconds, its bytes and the seconds to unpack them."""
-    batches, plain = [], Workers.map
+    batches, plain, train = [], Workers.map, Model.train
+    shared = []
+
+    def recorded(*arguments, **options):
+        batches.clear()
+        training = train(*arguments, **options)
+        shared[:] = batches  # the last training is the policy's; the others are pilots
+        return training
 
     def watched(workers, function, tasks, local=False):
         if local:
@@ -37,9 +45,9 @@ def measure(case):
         batches.append((np.array(times), len(message), time.perf_counter() - began))
         return results
 
-    with patch.object(Workers, "map", watched):
+    in_turn = patch.object(Workers, "both", lambda _, first, second: (first(), second()))  # as ranks do
+    with patch.object(Workers, "map", watched), patch.object(Model, "train", recorded), in_turn:
         trained = train_policy(case, fit_case(case, 0).model, Options(threads=1))
-    shared = batches[-len(trained.training.log) * case.settings.solve.horizon :]  # the pilots' come before
     return trained.seconds["train"] - sum(unpacking for *_, unpacking in shared), shared
 
 
@@ -67,7 +75,7 @@ def main(folder):
         times, size, _ = max(batches, key=lambda batch: len(batch[0]))
         share = sum(batch[0].sum() for batch in batches) / total
         gains = (f"{predicted(total, batches, ranks):.1f}" for ranks in RANKS)
-        print_row(name, str(len(times)), f"{1e3 * times.mean():.1f}", f"{size / 1e6:.1f}", f"{share:.1%}", *gains)
+        print_row(name, str(len(times)), f"{1e3 * times.mean():.1f}", f"{size / 1e6:.2f}", f"{share:.1%}", *gains)
 
 
 if __name__ == "__main__":
