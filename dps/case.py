@@ -41,7 +41,8 @@ class FinanceSchema(Schema):
     debt_quantile: float = Field(default=0.95, gt=0, le=1)
     """J_debt is this quantile of each realisation's largest debt."""
     debt_rise_limit: float | None = Field(default=None, ge=0)
-    """The most that mean debt may rise in the last year; by default 0.0036 standard deviations of revenue."""
+    """The most that mean debt may rise in the last year. By default 0.0036 standard deviations of revenue, and more
+    where a small sample measures the rise less well."""
 
     @model_validator(mode="after")
     def _costs_given_once(self) -> Self:

@@ -27,6 +27,7 @@ from sddp_hmm.common.workers import Workers
 Simulator = ReferenceSimulator | TiledSimulator
 
 _FEWEST_YEARS = 10
+_PUBLISHED_REALISATIONS = 50_000
 _HORIZONS_FOR_WHOLE_RUNS = 10
 _HORIZONS_TO_SPLIT = 100  # a record this many horizons long can spare half for the fresh sample
 
@@ -179,8 +180,20 @@ def _books(case: DpsCase, drivers: Drivers, spread: float) -> Books:
         opening_fund=finance.opening_fund,
         opening_debt=finance.opening_debt,
         debt_quantile=finance.debt_quantile,
-        debt_rise_limit=0.0036 * spread if finance.debt_rise_limit is None else finance.debt_rise_limit,
+        debt_rise_limit=_debt_rise_limit(case, drivers, spread),
     )
+
+
+def _debt_rise_limit(case: DpsCase, drivers: Drivers, spread: float) -> float:
+    """By default that of Hamilton et al., widened as the standard error of the mean rise is in a smaller sample.
+
+    Overlapping windows cancel each other's noise but for the ends of a record, so only a basin's many short
+    records count as a small sample. Each sample has half of their years.
+    """
+    if case.finance.debt_rise_limit is not None:
+        return case.finance.debt_rise_limit
+    draws = min(case.sample.realisations, len(drivers) / 2 if drivers.record_years else np.inf)
+    return 0.0036 * spread * max(1.0, _PUBLISHED_REALISATIONS / draws) ** 0.5
 
 
 def _scales(case: DpsCase, drivers: Drivers, books: Books, spread: float) -> Scales:

@@ -251,3 +251,9 @@ def test_unsettled_storage_is_warned_of(case, monkeypatch):
 def test_a_wrong_case_is_refused(case, setting, message):
     with pytest.raises(InputError, match=re.compile(message, re.S)):
         Study.load(case, [*TINY, *setting.split()])
+
+
+def test_few_simulated_years_widen_the_debt_constraint_as_few_realisations_do(case):
+    few_years, few_realisations = (Study.load(case, [*TINY, f"sample.realisations={n}"], 1) for n in (5000, 18))
+    assert len(few_years.drivers) == 2 * 18
+    assert few_years.books.debt_rise_limit == few_realisations.books.debt_rise_limit

@@ -224,3 +224,18 @@ def test_a_faulty_file_of_policies_is_refused(study, tmp_path, change, message):
     change(pd.DataFrame(policy_columns(some_policies(study)))).to_csv(tmp_path / "p.csv", index=False)
     with pytest.raises(InputError, match=message):
         read_policies(tmp_path / "p.csv", study.scales)
+
+
+@pytest.mark.parametrize("realisations", [500, 5000])
+def test_steady_debt_meets_the_default_constraint_and_growing_debt_does_not(tmp_path, realisations):
+    folder, size = write_case(tmp_path), f"sample.realisations={realisations}"
+    for costs, grows in (94, False), (104, True):  # mean revenue is 105
+        study = Study.load(folder, [size, f"finance.fixed_costs={costs}", "search.policy=static"])
+        unhedged = Policies(study.family, np.zeros((1, 2)))
+        assert all((study.evaluate(unhedged, seed, threads=1)[0, -1] > 0) == grows for seed in range(10))
+
+
+def test_a_large_sample_has_the_published_debt_constraint_and_a_stated_one_is_kept(tmp_path):
+    large = Study.load(write_case(tmp_path), ["sample.realisations=200000"])
+    assert large.books.debt_rise_limit / large.drivers.revenue.std() == pytest.approx(0.05 / 13.717, rel=0.02)
+    assert Study.load(tmp_path, ["finance.debt_rise_limit=0"]).books.debt_rise_limit == 0
