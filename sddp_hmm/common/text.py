@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
+from itertools import groupby
 from numbers import Integral, Real
 from typing import Any
 
@@ -65,6 +66,12 @@ def listed(items: Iterable[object], most: int = 6) -> str:
     """The first few items, and how many more there are."""
     names = [str(item) for item in items]
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def ranges(numbers: Iterable[int]) -> str:
+    """Rising whole numbers, with each run shortened: 1 to 3, 7, 9 to 12."""
+    runs = ([value for _, value in run] for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0]))
+    return ", ".join(f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
 
 
 def counted(count: int, thing: str) -> str:

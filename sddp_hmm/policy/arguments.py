@@ -1,6 +1,7 @@
 """Turn what a caller gives, by name and in the case's units, into checked arrays in working units."""
 
 import math
+import sys
 import warnings
 from collections.abc import Mapping, Sequence
 from numbers import Integral
@@ -23,6 +24,14 @@ LARGEST_VOLUME = 1e9  # hm³
 
 Named = Mapping[str, Any]
 Belief = Mapping[str, float] | Sequence[float] | Floats
+
+
+def warn_caller(text: str) -> None:
+    """Warn at the first line outside this package, however many calls lie between."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__package__") == __package__:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(text, stacklevel=level)
 
 
 def fault(place: str, cause: str, remedy: str) -> InputError:
@@ -110,11 +119,11 @@ def warn_of_odd_inflows(core: Core, values: Floats, read_as: str) -> None:
     """`values` is [..., site] in hm³, and was given in the unit `read_as`."""
     if np.abs(values).max(initial=0.0) > SUSPECT_INFLOW * core.wettest_mean:
         text = f"An inflow is over {SUSPECT_INFLOW} times the basin's wettest mean. The policy reads it as {read_as}."
-        warnings.warn(text, stacklevel=2)
+        warn_caller(text)
     elif (lost := values < core.least_likely_inflow).any():
         site = core.inflows.sites[np.argwhere(lost)[0, -1]]
         text = f"An inflow at {site} is far below zero, and its record never was. If that marks a gap, fill it."
-        warnings.warn(text, stacklevel=2)
+        warn_caller(text)
 
 
 def _warn_of_a_trickle(core: Core, values: Floats, seasons: Ints, read_as: str) -> None:
@@ -123,7 +132,7 @@ def _warn_of_a_trickle(core: Core, values: Floats, seasons: Ints, read_as: str) 
         signal = core.inflows.signal.read(seasons, values)
         if (signal <= -SIGNAL_LIMIT).sum() > (signal > -SIGNAL_LIMIT).sum():
             text = f"Inflows are under {TRICKLE:.0%} of the driest regime's mean. The policy reads them as {read_as}."
-            warnings.warn(text, stacklevel=2)
+            warn_caller(text)
 
 
 def _check_dates(core: Core, given: Named, place: str, read: Ints) -> None:

@@ -12,6 +12,7 @@ from sddp_hmm.basin.network import Basin
 from sddp_hmm.basin.physics import Flows
 from sddp_hmm.common.arrays import Floats, Ints
 from sddp_hmm.common.calendar import step_name
+from sddp_hmm.common.text import ranges
 from sddp_hmm.common.units import Units
 from sddp_hmm.common.workers import Workers
 from sddp_hmm.hydrology.model import InflowModel, Knowledge
@@ -106,15 +107,16 @@ class Core:
 
     @cached_property
     def _deciders(self) -> list[Decider]:
-        return [Decider(step, future.costs) for step, future in zip(self.steps, self.futures, strict=True)]
+        return [Decider(step, future, self.accounts) for step, future in zip(self.steps, self.futures, strict=True)]
 
     def horizon_warnings(self) -> list[str]:
-        blind = [str(season + 1) for season, future in enumerate(self.futures) if not len(future.planes)]
+        blind = [season + 1 for season, future in enumerate(self.futures) if not len(future.planes)]
         if not blind or not self.reservoir_names:
             return []
+        steps = step_name(self.basin.periods) + "s" * (len(blind) > 1)
         return [
-            f"Training did not look beyond {step_name(self.basin.periods)} {', '.join(blind)}, so water has no value "
-            'then. Solve with a longer solve.horizon, or with "steady".'
+            f"Training did not look beyond {steps} {ranges(blind)}, so water has no value then. "
+            'Solve with a longer solve.horizon, or with "steady".'
         ]
 
     def warnings(self) -> list[str]:

@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sddp_hmm.basin.accounts import Accounts
 from sddp_hmm.basin.physics import Flows, settle
 from sddp_hmm.common.arrays import Floats, Ints
-from sddp_hmm.engine.lp.program import Cuts, Variations
+from sddp_hmm.engine.lp.program import Variations
 from sddp_hmm.engine.lp.solver import solve_each
+from sddp_hmm.policy.future import FutureValue
 from sddp_hmm.policy.steps import PLANES, Plan, StepProgram
 from sddp_hmm.policy.tangents import Reference
 
@@ -51,7 +53,8 @@ class Decider:
     """Decides in one season."""
 
     step: StepProgram
-    cuts: Cuts
+    future: FutureValue
+    accounts: Accounts
 
     def decide(self, before: Floats, inflow: Floats, belief: Floats, states: Floats) -> Outcome:
         bounds = (
@@ -77,18 +80,39 @@ class Decider:
         about.releases[:, :, 0] = natural
         starts = np.full(len(natural), None)  # they last one decision, so that none depends on another
         latest, plan = self._solve(now, about, starts)
-        outcome, records = latest, np.arange(len(natural))
-        for _ in range(MOST_PASSES - 1 if self._is_curved else 0):
+        if not self._is_curved:
+            return latest
+        outcome, records, passes = latest, np.arange(len(natural)), []
+        for _ in range(MOST_PASSES - 1):
             about = Reference(0.5 * (now.before + latest.flows.storage), self._closer(about, plan.turbined))
             latest, plan = self._solve(now, about, starts)
             outcome = _merged(outcome, records, latest)
             again = self._untrue(now, plan, latest)
             if not len(again):
-                break
+                return outcome
             if len(again) < len(records):
                 now, latest, records, starts = now.of(again), _taken(latest, again), records[again], starts[again]
                 about, plan = Reference(*(x[again] for x in about)), Plan(*(x[again] for x in plan))
-        return outcome
+            passes.append((records, latest))
+        return _merged(outcome, records, self._best(now, passes))
+
+    def _best(self, now: Situation, passes: list[tuple[Ints, Outcome]]) -> Outcome:
+        """For the records that never settled, the pass worth most on the true curves, since passes can cycle.
+
+        The last has the closest planes, so it stands unless it is clearly beaten, or its turbines stall.
+        """
+        records, last = passes[-1]
+        tried = _joined([part for _, part in passes])
+        firsts = np.cumsum([0, *(len(some) for some, _ in passes)])
+        rows = np.column_stack([some.searchsorted(records) for some, _ in passes]) + firsts[:-1]  # [record, pass]
+        benefit, chosen = self.accounts.earnings(self.step.season, tried.flows).benefit, rows[:, -1].copy()
+        for r in np.flatnonzero(np.isfinite(last.cost) & ~last.stalled.any(axis=1)):
+            own = rows[r, np.isfinite(tried.cost[rows[r]])]
+            ends = tried.flows.storage[own][:, self.step.stored]
+            worth = benefit[own] + self.future.at(ends, now.belief[r], now.states[r])[0]
+            if worth.max() > worth[-1] + ENERGY_TOLERANCE * abs(benefit[own[-1]]):
+                chosen[r] = own[worth.argmax()]
+        return _taken(tried, chosen)
 
     def _untrue(self, now: Situation, plan: Plan, outcome: Outcome) -> Ints:
         """The records whose plan is too far from what the true curves made of it."""
@@ -113,7 +137,7 @@ class Decider:
         problems = Variations(
             values * step.value_scale, now.lower, now.upper, shifts * program.row_scale, now.states, now.belief
         )
-        solutions = solve_each(program, self.cuts, problems, starts)
+        solutions = solve_each(program, self.future.costs, problems, starts)
         plan = step.plan(solutions.primal)
         flows = settle(step.river, step.season, now.before, now.inflow, plan.turbined, plan.spill, plan.withdrawn)
         stalled = (plan.turbined > 0) & (0.5 * (now.before + flows.storage) < step.river.power_pool)
@@ -169,6 +193,11 @@ class Decider:
 
 def _taken(outcome: Outcome, records: Ints) -> Outcome:
     return Outcome(Flows(*(values[records] for values in outcome.flows)), *(values[records] for values in outcome[1:]))
+
+
+def _joined(parts: list[Outcome]) -> Outcome:
+    flows, *others = zip(*parts, strict=True)
+    return Outcome(Flows(*map(np.concatenate, zip(*flows, strict=True))), *map(np.concatenate, others))
 
 
 def _merged(outcome: Outcome, records: Ints, part: Outcome) -> Outcome:

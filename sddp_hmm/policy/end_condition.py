@@ -6,7 +6,6 @@ make a typical slope 1.
 """
 
 import math
-import warnings
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -97,7 +96,7 @@ def _check_term(name: str, term: Any, low: float, high: float, unit: Unit) -> No
     is_live = least == 0 and low > LIVE * high and abs(most - (high - low)) < 0.5 * LIVE * high
     is_rescaled = least < most < math.inf and not high / OTHER_UNIT < most < high * OTHER_UNIT
     if is_outside or is_live or is_rescaled:
-        warnings.warn(f"{cause}. {remedy}", stacklevel=4)
+        arguments.warn_caller(f"{cause}. {remedy}")
 
 
 def _bounds(term: Any) -> tuple[float, float]:

@@ -32,3 +32,7 @@ def test_shares_and_money():
 
 def test_a_shortened_list_says_so():
     assert (text.listed("ab", 2), text.listed("abcd", 2)) == ("a, b", "a, b and 2 more")
+
+
+def test_runs_of_numbers_are_shortened():
+    assert text.ranges([1, 2, 3, 7, 11, 12]) == "1 to 3, 7, 11 to 12"

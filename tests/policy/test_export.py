@@ -130,7 +130,7 @@ def test_the_summary_and_the_report(exported):
     assert "USD/MAF" in page.text and "before it converged" in page.text and "made up" in page.text
 
 
-@pytest.mark.parametrize(("variant", "words"), [("short", "beyond month 6, 7"), ("river", "no reservoir")])
+@pytest.mark.parametrize(("variant", "words"), [("short", "beyond months 6 to 12"), ("river", "no reservoir")])
 def test_empty_tables_are_explained(exported, variant, words):
     assert words in " ".join(json.loads((exported(variant) / "summary.json").read_text())["warnings"])
 

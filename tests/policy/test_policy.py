@@ -244,8 +244,18 @@ def test_the_code_for_a_gap_and_a_horizon_under_a_year_earn_warnings(policy, tmp
     with pytest.warns(UserWarning, match="at lower is far below zero"):
         policy.simulate({"upper": [300, 280], "lower": [90, -999]}, 1)
     trained("short").save(tmp_path / "policy.npz")
-    with pytest.warns(UserWarning, match="did not look beyond month 6, 7"):
+    with pytest.warns(UserWarning, match="did not look beyond months 6 to 12,"):
         Policy.load(tmp_path / "policy.npz")
+
+
+@pytest.mark.parametrize("flows", [{"upper": 1, "lower": 0.3}, {"upper": 1e6, "lower": 1}, {"upper": 9, "lower": -999}])
+def test_a_warning_of_odd_inflows_points_at_the_caller(policy, flows):
+    with pytest.warns(UserWarning, match="nflow") as caught:
+        policy.decide(7, storage=STORAGE, inflow=flows)
+        policy.decide(7, storage=STORAGE, inflow={"upper": 300, "lower": 90}, earlier=flows)
+        policy.operator(7).step(flows)
+        policy.water_value(7, storage=STORAGE, inflow=flows)
+    assert [warning.filename for warning in caught] == [__file__] * 4
 
 
 @pytest.mark.parametrize("variant", ["cascade", "weekly"])

@@ -8,11 +8,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial import ConvexHull
 
-from sddp_hmm.basin.network import Basin, Node, Plant, Reservoir
+from sddp_hmm.basin.accounts import Accounts
+from sddp_hmm.basin.network import Basin, Limit, Node, Plant, Reservoir
 from sddp_hmm.basin.planes import OperatingRange, linearise
 from sddp_hmm.basin.worth import artificial_costs
 from sddp_hmm.common.curves import Curve
-from sddp_hmm.policy.deciding import Decider
+from sddp_hmm.policy.deciding import MOST_PASSES, Decider
 from sddp_hmm.policy.future import FutureValue
 from sddp_hmm.policy.steps import compile_steps
 from sddp_hmm.study.replay import supply_of
@@ -25,7 +26,7 @@ def decide(basin, month, before, inflow, water_values):
     """With a future that is linear in storage. Arguments are [record, node]."""
     future = FutureValue.from_regimes([(np.zeros(1), np.array([water_values], float))], len(water_values))
     step = compile_steps(basin, artificial_costs(basin, 12))[month]
-    decider, count = Decider(step, future.costs), len(before)
+    decider, count = Decider(step, future, Accounts(basin)), len(before)
     return decider.decide(
         np.array(before, float), np.array(inflow, float), np.ones((count, 1)), np.zeros((count, 1, 0))
     )
@@ -35,6 +36,35 @@ def lake(min_level=None, price=50.0, capacity=100.0):
     reservoir = Reservoir(10.0, np.full(12, 400.0), 200.0, np.full(12, 0.2), CURVE)
     plant = Plant(capacity, np.full(12, 120.0), 0.9, tailwater=90.0, min_level=min_level)
     return Basin("lake", (Node("lake", gauged=True, reservoir=reservoir, plant=plant),), np.full(12, price))
+
+
+def test_passes_that_cycle_give_the_best_of_them(monkeypatch):
+    one = lake().nodes[0]
+    nodes = (replace(one, name="top", to="middle"), replace(one, name="middle", to="lake"), one)
+    basin = replace(lake(), nodes=nodes, firm=Limit(np.full(12, 20_000.0), np.full(12, 200.0)))
+    rng, solve, passes = np.random.default_rng(0), Decider._solve, []
+    water_values = np.array([22_000.0, 15_000.0, 8_000.0])
+
+    def worth(flows):
+        energy = flows.energy.sum(axis=1)
+        return 50 * energy - 200 * np.maximum(20_000 - energy, 0) + flows.storage @ water_values
+
+    def watched(*arguments):
+        outcome, plan = solve(*arguments)
+        passes.append(worth(outcome.flows)[0])
+        return outcome, plan
+
+    before, inflow = rng.uniform(10, 400, (20, 3)), rng.uniform(0, 60, (20, 3))
+    together, beaten = worth(decide(basin, 0, before, inflow, water_values).flows), 0
+    monkeypatch.setattr(Decider, "_solve", watched)
+    for record in range(len(before)):
+        passes.clear()
+        alone = worth(decide(basin, 0, before[[record]], inflow[[record]], water_values).flows)[0]
+        assert alone == pytest.approx(together[record])
+        if len(passes) == MOST_PASSES:
+            assert alone > max(passes[1:]) - 500  # under 0.1% of a month's sales
+            beaten += alone > passes[-1] + 500
+    assert beaten
 
 
 @settings(max_examples=15)

@@ -3,6 +3,7 @@
 import json
 import signal
 import time
+from contextlib import nullcontext
 from functools import partial
 
 import numpy as np
@@ -196,7 +197,9 @@ def test_hard_basins_solve(name, tmp_path):
     assert np.isfinite([summary["bound"], summary["replay"]["benefit"]]).all()
     assert summary["lp_fallbacks"] <= 0.01 * summary["lp_solves"]
     assert all(plant["planned_mwh_per_year"] > 0 for plant in summary["planes"].values())
-    assert Policy.load(tmp_path / "out/policy.npz").nodes == tuple(table.node.unique())
+    blind = pytest.warns(UserWarning, match="did not look beyond months 1 to 12,")
+    with blind if "solve.horizon=1" in settings else nullcontext():
+        assert Policy.load(tmp_path / "out/policy.npz").nodes == tuple(table.node.unique())
 
 
 @pytest.mark.parametrize(
