@@ -14,6 +14,7 @@ from sddp_hmm.common.text import counted, listed
 
 _CANADIAN_PARAMETER = ("param", "parameter parametre")
 _CANADIAN_FLOW = re.compile(r"1|47|discharge(?: debit)?")
+_FRENCH_MEAN_FLOW = re.compile(r"qm.*")  # H begins a level, and QI an instant's flow such as the day's highest
 _FRENCH_COLUMNS = {
     "site": re.compile(r"cd ?site ?hydro|code site"),
     "station": re.compile(r"cd ?station ?hydro|code station"),
@@ -29,19 +30,25 @@ def in_common_form(frame: Frame, source: RecordSource) -> Frame:
     return frame
 
 
+def _only(frame: Frame, column: Column, codes: re.Pattern[str], kind: str, product: str, source: RecordSource) -> Frame:
+    """The rows of one `kind`, which the agency calls `product`."""
+    texts = column.texts()
+    rows = np.flatnonzero([codes.fullmatch(fold(text)) is not None for text in texts])
+    if not len(rows):
+        remedy = f"It holds {listed(map(quoted, dict.fromkeys(texts)))}. Download the station's {product}."
+        raise source.error(f"No row is of {kind}", remedy, column=column.name)
+    source.note(f"only rows of {kind} are read.")
+    return frame.keep(rows)
+
+
 def _water_survey_of_canada(frame: Frame, source: RecordSource) -> Frame:
     """Rows of flow and of level are mixed, no unit is given, and the web service names columns in two languages."""
     parameter = next((column for column in frame.columns if fold(column.name) in _CANADIAN_PARAMETER), None)
     if parameter is None or "id" not in map(fold, frame.names):
         return frame
-    unit, texts = "", parameter.texts()
+    unit = ""
     if all(fold(name) != fold(parameter.name) for name in source.options.where):
-        flows = np.flatnonzero([_CANADIAN_FLOW.fullmatch(fold(text)) is not None for text in texts])
-        if not len(flows):
-            remedy = f"It holds {listed(map(quoted, dict.fromkeys(texts)))}. Download the station's discharge."
-            raise source.error("No row is of flow", remedy, column=parameter.name)
-        source.note("only rows of flow are read.")
-        frame, unit = frame.keep(flows), "m3/s"
+        frame, unit = _only(frame, parameter, _CANADIAN_FLOW, "flow", "discharge", source), "m3/s"
     columns = []
     for column in frame.columns:
         english = column.name.partition("/")[0]
@@ -76,13 +83,20 @@ def _is_grdc_gap(cell: Cell) -> bool:
     return re.fullmatch(r"(?:-999(?:[.,]0*)?)?", show(cell)) is not None
 
 
+def _french_columns(frame: Frame) -> dict[str, Column]:
+    return {name: column for name, pattern in _FRENCH_COLUMNS.items() for column in named(frame, pattern)}
+
+
 def _hydroportail_batch(frame: Frame, source: RecordSource) -> Frame:
     """The export of several stations, and Hub'Eau's: columns are named by codes, and flows are in litres a second."""
-    found = {name: column for name, pattern in _FRENCH_COLUMNS.items() for column in named(frame, pattern)}
+    found = _french_columns(frame)
     if not {"date", "value", "variable"} <= found.keys():
         return frame
-    places = [found.pop(name).texts() for name in ("station", "site") if name in found]
     unit = "l/s" if all(text.startswith("Q") for text in set(found["variable"].texts())) else ""
+    if not {"variable", fold(found["variable"].name)} & set(map(fold, source.options.where)):
+        frame = _only(frame, found["variable"], _FRENCH_MEAN_FLOW, "mean flow", "QmnJ or QmM", source)
+        found, unit = _french_columns(frame), "l/s"
+    places = [found.pop(name).texts() for name in ("station", "site") if name in found]
     columns = [
         Column(Heading(name, (name, *column.heading.labels), unit if name == "value" else ""), column.cells)
         for name, column in found.items()

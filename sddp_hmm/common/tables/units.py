@@ -48,6 +48,9 @@ _PLAINLY = rf"(?:(?<![^\W_])x|[×*]) ?(?:{_FIGURE})|(?<![^\W_])(?:in )?(?:thousa
 _MULTIPLE_BEFORE = re.compile(
     rf"(?i)(?:(?<![^\W_])(?P<maybe>{_MULTIPLE})(?: of| de)?[\s_]*|(?P<plainly>{_PLAINLY})[\s_()\[\]]*)$"
 )
+# Outside brackets these may be names: "Gauge X10 (cfs)", "Mill cfs" or "K_m3s".
+_NAME_OR_MULTIPLE = re.compile(r"(?i)x?100?[\s_(\[]*|mill[\s_]*|[km]_")
+_NUMBERED = re.compile(r"(?i)x100?[\s_(\[]*")  # the tenth of the columns X1, X2, ...
 _MULTIPLE_AFTER = re.compile(rf"(?i)[\s_,(\[]*({_PLAINLY})[)\]]?$")
 # Multiples that differ by language, or that may be a power whose raised digit was lost.
 _UNCLEAR_MULTIPLE = re.compile(
@@ -70,15 +73,22 @@ def split_unit(label: str) -> tuple[str, str]:
     if _UNCLEAR_MULTIPLE.search(before) or (found[0] in ("M", "Ha") and before.endswith(" ")):  # "Gauge M"
         return name, ""
     multiple = after[1] if after else ""
-    if ahead := _MULTIPLE_BEFORE.search(before):
-        before, multiple = before[: ahead.start()], ahead["maybe"] or ahead["plainly"]
-        in_brackets = re.search(r"[(\[][^)\]]*$", before)
-        is_name = before and not in_brackets and ahead["maybe"] and not re.match("(?i)thousand|.illion", multiple)
-        if after or is_name:  # as in "Gauge 100 cfs" or "Old Mill cfs"
+    if not _NUMBERED.fullmatch(before) and (ahead := _MULTIPLE_BEFORE.search(before)):
+        if after or _may_be_a_name(ahead):
             return name, ""
+        before, multiple = before[: ahead.start()], ahead["maybe"] or ahead["plainly"]
     if multiple:
         return _BRACKETS.sub("", re.sub(r"[(\[][^)\]]*$", "", before).rstrip(" _,")), f"{_size(multiple)} {unit}"
     return (before.rstrip(" _,([") if name == label else name), unit
+
+
+def _may_be_a_name(multiple: re.Match[str]) -> bool:
+    """As in "Gauge 100 cfs" or "Old Mill cfs"."""
+    before = multiple.string[: multiple.start()]
+    if re.search(r"[(\[][^)\]]*$", before):
+        return False
+    ends_name = before and multiple["maybe"] and not re.match("(?i)thousand|.illion", multiple["maybe"])
+    return bool(ends_name or _NAME_OR_MULTIPLE.fullmatch(multiple[0]))
 
 
 def stated_unit(text: str) -> str:

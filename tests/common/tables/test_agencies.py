@@ -23,6 +23,17 @@ YYYY-MM-DD;hh:mm; Original; Calculated; Flag
 2020-02-01;--:--;   -999.000;     15.000; 100
 2020-03-01;--:--;   -999.000;      7.000;  90
 """
+
+
+def hub_eau(variable):
+    header = (
+        "code_site;code_station;date_obs_elab;resultat_obs_elab;date_prod;code_statut;libelle_statut;code_methode;"
+        "libelle_methode;code_qualification;libelle_qualification;longitude;latitude;grandeur_hydro_elab"
+    )
+    row = "X0000001;X000000101;{day};{value}.0;2021-03-04T05:06:07Z;16;Donnée validée;8;Calculée;20;Bonne;2.5;45.5;"
+    return daily(header, row + variable)
+
+
 AGENCIES = {
     "usgs": (rdb("01234567"), "1234567", "ft3/s"),
     "grdc": (
@@ -55,7 +66,9 @@ AGENCIES = {
         "m3/s",
     ),
     "canada, by year": (
-        f" ID,PARAM,TYPE,YEAR,{','.join(LABELS)},Mean\n05AA001,1,1,2020,16,15{',' * 11}\n",
+        "\ufeff\ufeffMonthly Mean Discharge (m3/s) (PARAM = 1) and Monthly Mean Water Level (m) (PARAM = 2)\n"
+        f" ID,PARAM,TYPE,Year,{',SYM,'.join(LABELS)},SYM,Mean\n"
+        f"05AA001,1,1,2020,16,,15,{',' * 21}\n05AA001,2,8,2020,0.5,,0.4,{',' * 21}\n",
         "05AA001",
         "m3/s",
     ),
@@ -107,6 +120,7 @@ AGENCIES = {
         "X000000101",
         "l/s",
     ),
+    "hub'eau": (hub_eau("QmnJ"), "X000000101", "l/s"),
     "cdec": (daily(CDEC, "ABC,D,76,INFLOW,{day:%Y%m%d} 0000,{day:%Y%m%d} 0000,{value}, ,CFS"), "ABC", "ft3/s"),
     "hydroportail": (
         daily(
@@ -150,6 +164,14 @@ def test_canadian_levels_do_not_pass_for_flows(read, refusal):
     content = daily(" ID,Date,Parameter/Paramètre,Value/Valeur", "05AA001,{day},water level/niveau,{value}")
     assert "No row is of flow" in refusal(content)
     assert read(AGENCIES["canada"][0], where={"PARAM": 2}).units == {}
+
+
+def test_french_levels_and_extremes_do_not_pass_for_mean_flows(read, refusal):
+    for variable in ("HIXnJ", "QIXnJ", "QINnJ"):
+        assert "No row is of mean flow" in refusal(hub_eau(variable))
+    assert read(hub_eau("QIXnJ"), where={"grandeur_hydro_elab": "QIXnJ"}).record.values[:, 0].tolist() == DAILY_MEANS
+    mixed = read(hub_eau("QmnJ") + hub_eau("HIXnJ").partition("\n")[2].replace(".0;", "00.0;"), ["X000000101"])
+    assert (mixed.record.values[:, 0].tolist(), mixed.units) == (DAILY_MEANS, {"X000000101": "l/s"})
 
 
 def test_the_colorado_workbook_as_published(public_data):

@@ -9,6 +9,8 @@ from sddp_hmm.common.units import parse_unit
     [
         ("Q (m³/s)|Q (en m³/s)|Q (cubic metres per second)|Site K (m3/s)", "m3/s"),
         ("q_cfs|Thousand Springs (cfs)|Old Mill (cfs)|Gauge 1000 (cfs)|Box10 (cfs)", "cfs"),
+        ("X10 (cfs)|x100_cfs", "cfs"),
+        ("Mill cfs|K_m3s|M_cfs|10_m3s|Gauge X10 (m3/s)", None),
         ("Q (cubic metres)", "m3"),
         ("Q [ac-ft/month]", "acre-ft"),
         ("Q (Mm3)|Q (10⁶ m³)|Q (M m3)|Q (Mio. m³)|Q (m3 x 10^6)|Q (million cubic metres)|Q (x1000 ML)", "hm3"),
