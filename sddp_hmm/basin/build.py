@@ -27,7 +27,7 @@ from sddp_hmm.common.units import UnitError, Units, step_volumes
 LARGEST = 1e15  # in working units; an LP cannot hold more beside ordinary figures
 _PER_TIME = re.compile(r"(.*?)\s*(?:/|\bper\b)\s*(month|mo|day|d|year|yr|y|a)\s*", re.I | re.S)
 _IN_A_MONTH = {"m": np.ones(12), "d": MONTH_DAYS} | dict.fromkeys("ya", MONTH_DAYS / MONTH_DAYS.sum())
-_PERCENTAGE = re.compile(r"\s*(\d+\.?\d*)\s*%\s*")
+PERCENTAGE = re.compile(r"\s*(\d+\.?\d*)\s*%\s*")
 _REFUSED_CURVE = Curve(*np.full((3, 2), np.nan))
 Given = float | str | list[float | str] | dict[str, float | str]
 
@@ -117,7 +117,7 @@ class Builder:
         return Reservoir(least, most, initial, evaporation, self._curve((*key, "curve"), given), floor)
 
     def _initial(self, key: Key, given: float | str | None, least: float, most: float) -> float:
-        if isinstance(given, str) and (share := _PERCENTAGE.fullmatch(given)):
+        if isinstance(given, str) and (share := PERCENTAGE.fullmatch(given)):
             return float(share[1]) / 100 * most
         if (initial := self._optional(key, given, "volume")) is not None:
             return initial

@@ -60,20 +60,24 @@ def make_app(description: str) -> typer.Typer:
     )
 
 
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from sddp_hmm.common.provenance import installed_version
+
+        say(f"sddp-hmm {installed_version('sddp-hmm')}")
+        raise typer.Exit
+
+
+Version = Annotated[
+    bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
+]
+
+
 def add_version(app: typer.Typer) -> None:
     """Give an app of several commands the flag `--version`."""
 
-    def show(wanted: bool) -> None:
-        if wanted:
-            from sddp_hmm.common.provenance import installed_version
-
-            say(f"sddp-hmm {installed_version('sddp-hmm')}")
-            raise typer.Exit
-
-    option = typer.Option("--version", callback=show, is_eager=True, help="Show the version and exit.")
-
     @app.callback()
-    def options(version: Annotated[bool, option] = False) -> None:
+    def options(version: Version = False) -> None:
         pass
 
 

@@ -28,6 +28,7 @@ def solve(
     quiet: cli.Quiet = False,
     resume: cli.Resume = False,
     overrides: cli.Set = None,
+    version: cli.Version = False,
 ) -> None:
     """Fit the inflow model, train a policy and replay the record."""
     from sddp_hmm.basin.case import load_case

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from sddp_hmm.basin.build import PERCENTAGE
 from sddp_hmm.basin.physics import Flows
 from sddp_hmm.common.arrays import Floats, Ints
 from sddp_hmm.common.calendar import step_name
@@ -202,6 +203,7 @@ def replay_record(
 def initial_storage(core: Core, overrides: Iterable[str]) -> tuple[Floats, list[str]]:
     """The storages [reservoir] that `--set nodes.N.reservoir.initial` leaves, and the other overrides."""
     volumes, others = {}, []
+    full = dict(zip(core.reservoir_names, core.storage_range[1] / core.units.volume.factor, strict=True))
     for setting in overrides:
         data: dict[str, Any] = {}
         key = override(data, setting) if setting.partition("=")[2].strip() else ()
@@ -211,6 +213,8 @@ def initial_storage(core: Core, overrides: Iterable[str]) -> tuple[Floats, list[
         given, place = data["nodes"][key[1]]["reservoir"]["initial"], f"--set {join_key(key)}"
         if type(given) not in (int, float, str):
             raise fault(place, "This is not a volume", f"Give a number in {core.units.volume}.")
+        if isinstance(given, str) and (share := PERCENTAGE.fullmatch(given)):
+            given = float(share[1]) / 100 * full.get(str(key[1]), 0.0)
         try:
             volumes[str(key[1])] = core.units.quantity(given, "volume") / core.units.volume.factor
         except UnitError as error:

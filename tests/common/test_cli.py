@@ -167,3 +167,9 @@ def test_the_commands_share_their_default_seed_and_tell_the_version(package, cap
     assert {flag.default for command in commands for flag in command.params if flag.name == "seed"} == {0}
     assert run_here(app, "--version") == 0
     assert capsys.readouterr().out.startswith("sddp-hmm ")
+
+
+@pytest.mark.parametrize("module", ["sddp_hmm.solve", "flexibility"])
+def test_the_commands_that_begin_with_a_case_tell_the_version_without_one(module, tmp_path):
+    done = launch("-m", module, "--version", cwd=tmp_path)
+    assert (done.returncode, done.stdout.split()[0]) == (0, "sddp-hmm")

@@ -22,6 +22,11 @@ def test_simulate_takes_a_folder_and_starts_from_the_storages_given(tmp_path):
     assert "Check inflows.unit" in (tmp_path / "simulate/summary.json").read_text()
 
 
+def test_a_start_may_be_a_share_as_in_a_case():
+    storage, _ = initial_storage(trained("maf")._core, ["nodes.upper.reservoir.initial=50%"])
+    assert storage == pytest.approx([1500, 300])
+
+
 def test_a_sliver_is_no_failure_but_is_not_delivered():
     supply = supply_of(np.full(4, 100.0), np.array([100, 99.95, 99.8, 100]))
     assert (supply.reliability, supply.delivered) == pytest.approx((0.75, 399.75 / 400))
@@ -31,6 +36,7 @@ def test_a_sliver_is_no_failure_but_is_not_delivered():
     ("node", "value", "words"),
     [
         ("uper", "1", 'Did you mean "upper"'),
+        ("uper", "50%", 'Did you mean "upper"'),
         ("upper", "9", "cannot hold 9 MAF"),
         ("upper", "3 cfs", "not of volume"),
         ("upper", "true", "not a volume"),
