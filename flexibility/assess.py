@@ -5,7 +5,9 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from flexibility import routing
 from flexibility.batch import Batch
+from flexibility.cascade import Cascade
 from flexibility.laws import NORMAL, Law
 from flexibility.model import LIMITS, TOLERANCE, Model
 from flexibility.quadrature import Grid
@@ -131,9 +133,17 @@ class Collocation:
         self._coefficients = sample[: len(sample) - model.input_terms, :_SPREAD_POINTS]
         self._polynomials = grid.polynomials(sample)
         self._largest = np.abs(self._polynomials[1:]).max(axis=1, initial=0.0)
+        # Storage is linear in the flows, but the level has a kink at each point of its curve. So a deviation is
+        # fitted as a storage, unless a flat stretch of a curve leaves that storage unknown.
+        curves = model.function.deviation_curves if isinstance(model.function, Cascade) else []
+        curves = curves if all((np.diff(curve) > 0).all() for curve in curves) else []
+        self._to_storage = [routing.table(*curve[::-1]) for curve in curves]
+        self._to_deviation = [routing.table(*curve) for curve in curves]
 
     def __call__(self, batch: Batch) -> Assessment:
-        fitted = {name: self._fit(values) for name, values in outputs(self.model, batch, self._nodes).items()}
+        found = outputs(self.model, batch, self._nodes)
+        found |= {name: _through(self._to_storage, found[name]) for name in self.model.absolute}
+        fitted = {name: self._fit(values) for name, values in found.items()}
         moments = np.array([self._moments(name, fitted.pop(name)) for name in self.model.figures])
         worst = np.full((len(batch), self._polynomials.shape[1]), -1.0)
         if fitted:
@@ -152,10 +162,20 @@ class Collocation:
 
     def _moments(self, name: str, fitted: Floats) -> tuple[Floats, Floats]:
         if name in self.model.absolute:  # a polynomial fits the signed value well, and the kink badly
-            values = np.abs(fitted @ self._polynomials).sum(axis=0)
+            values = np.abs(_through(self._to_deviation, fitted @ self._polynomials)).sum(axis=0)
             return values.mean(axis=1), values.std(axis=1)
         # From the coefficients, a variance stays positive in spite of a sparse grid's negative weights.
         return fitted[0, :, 0], np.linalg.norm(fitted[0, :, 1:], axis=1)
+
+
+def _through(curves: list[routing.Table], values: Floats) -> Floats:
+    """Each column of `values`, [column, plan, point], looked up in its own curve. With no curves, as they are."""
+    if not curves:
+        return values
+    found = np.empty(values.shape)
+    for curve, column, into in zip(curves, values, found, strict=True):
+        routing.look_up(curve, column.flatten(), into.reshape(-1))
+    return found
 
 
 Assessor = Sampling | Collocation

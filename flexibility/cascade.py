@@ -93,6 +93,11 @@ class Cascade:
     def dates(self) -> list[str]:
         return [(self.start + timedelta(days=day)).isoformat() for day in range(len(self.load))]
 
+    @property
+    def deviation_curves(self) -> list[Floats]:
+        """For each column of the deviation, [(last storage, deviation), point]."""
+        return [dam.forebay - [[0], [dam.target_level]] for dam in self.dams if dam.target_level is not None]
+
     def __call__(self, x: Floats, inflow: Floats, price: Floats) -> dict[str, Floats]:
         shape = (len(self.load), len(self.dams), len(x))
         releases = np.ascontiguousarray(x.T.reshape(shape).transpose(1, 0, 2))

@@ -53,5 +53,6 @@ def _misjudged_risk(result: Result) -> Iterator[str]:
 def _idle_keys(plan: PlanSettings) -> Iterator[str]:
     if "beta" in plan.model_fields_set and plan.law != "beta":
         yield 'plan.beta has no effect without plan.law = "beta".'
-    if plan.kind != "kl" and (plan.transform or plan.source != "front"):
-        yield f'plan.{"transform" if plan.transform else "source"} has no effect without plan.kind = "kl".'
+    for key, is_set in ("source", plan.source != "front"), ("transform", plan.transform):
+        if is_set and plan.kind != "kl":
+            yield f'plan.{key} has no effect without plan.kind = "kl".'

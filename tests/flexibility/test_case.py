@@ -1,5 +1,6 @@
 """Reservoir cases: physics worked out on paper, files as users have them, and refusals."""
 
+from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -7,8 +8,14 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 
 from flexibility import find_plans, load_case, routing
+from flexibility.batch import Batch
+from flexibility.doubts import doubts
+from flexibility.formulation import make_assessor
+from flexibility.laws import Law
+from flexibility.settings import Settings
 from sddp_hmm.common.errors import InputError
 from tests.flexibility.reservoirs import POND, plain_run, run_once, write_case
 
@@ -255,3 +262,38 @@ def test_a_case_brings_its_settings_and_warnings_to_python(tmp_path):
     assert (result.plans[0].allowed_failure, result.checked) == (0.02, 2)
     assert "worth nothing" in result.warnings[0]
     assert any("plan.beta has no effect" in warning for warning in result.warnings)
+
+
+def test_a_history_that_gives_no_shapes_is_warned_of(tmp_path):
+    (tmp_path / "past.csv").write_text("day,a,b\n1,90,110\n2,91,111\n3,92,112\n4,93,113\n")
+    keys = '.history={ensemble="past.csv"}', "plan.kind=kl"
+    (warning,) = pond(tmp_path, *keys).warnings
+    assert warning.startswith("pond: the history is not used")
+    assert not pond(tmp_path, *keys, "plan.source=both").warnings
+
+
+@pytest.mark.parametrize(
+    ("plan", "idle"),
+    [
+        ({"kind": "ranges", "source": "history"}, ["plan.source"]),
+        ({"kind": "fixed", "transform": True}, ["plan.transform"]),
+        ({"kind": "ranges", "source": "both", "transform": True}, ["plan.source", "plan.transform"]),
+        ({"kind": "kl", "source": "both", "transform": True}, []),
+        ({"kind": "ranges"}, []),
+    ],
+)
+def test_keys_that_only_shapes_use_are_warned_of(coulee, plan, idle):
+    result = replace(coulee, settings=Settings.model_validate({"plan": plan}))
+    assert [warning.split()[0] for warning in doubts(result) if "has no effect" in warning] == idle
+
+
+@pytest.mark.parametrize("flat", [False, True])
+def test_collocation_sees_the_kinks_of_a_storage_curve(tmp_path, flat):
+    """The pond ends 1 m below a kink on average, and no node of the grid passes it."""
+    levels, storages = [100, 111, 111, 140] if flat else [100, 111, 140], [0, 95.04, 172.8]
+    curve = f".curve={{level={levels},storage={storages[:2] + [96] * flat + storages[2:]}}}"
+    model = pond(tmp_path, curve, ".target_level=100", ".max_deviation=").model
+    plan, rng = Batch(np.full((1, 4), 100.0), 35 * np.eye(4)[None], Law(), False), np.random.default_rng(0)
+    found = make_assessor(model, Law(), 4, Settings(), rng)(plan).mean[0, 0]
+    above = 0.7 * stats.norm.pdf(1 / 0.7) - stats.norm.sf(1 / 0.7)  # the mean of what the old slope puts above 111 m
+    assert found == pytest.approx(10 + (29 / 9 - 1) * above, abs=0.1 if flat else 0.003)

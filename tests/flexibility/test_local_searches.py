@@ -11,7 +11,7 @@ from flexibility.doubts import doubts
 from flexibility.formulation import Formulation
 from flexibility.refine import refine
 from flexibility.settings import Settings
-from flexibility.widest import Widest
+from flexibility.widest import Strategy, Widest
 from sddp_hmm.common.workers import Workers
 
 
@@ -48,6 +48,17 @@ def test_the_shapes_of_a_front_do_not_depend_on_the_seed(coulee):
     search = {"evaluations": 100, "deterministic_evaluations": 8000, "plans": 1}
     other = find_plans(load_case("grand_coulee"), seed=5, search=search)
     assert (np.abs((coulee.shapes.shapes[:, :3] * other.shapes.shapes[:, :3]).sum(axis=0)) > 0.97).all()
+
+
+def test_the_strategy_learns_a_narrow_tilted_valley():
+    rng = np.random.default_rng(0)
+    axes, optimum = stats.ortho_group.rvs(10, random_state=rng) * np.logspace(0, 3, 10), np.linspace(0.2, 0.8, 10)
+    strategy = Strategy.at(np.full(10, 0.5))
+    for _ in range(300):
+        normal = rng.standard_normal((32, 10))
+        misses = (strategy.mean + strategy.step * strategy.moves(normal) - optimum) @ axes
+        strategy = strategy.adapted(normal[np.linalg.norm(misses, axis=1).argsort()])
+    assert strategy.mean == pytest.approx(optimum, abs=1e-6)
 
 
 def tied(seed, budget=6000):
