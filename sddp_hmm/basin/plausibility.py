@@ -94,7 +94,7 @@ def _excessive_demands(basin: Basin, values: Floats, units: Units) -> Iterator[s
             if 0 < flows[node.name] < (yearly := demand.volume.sum()):
                 yield (
                     f"nodes.{node.name}.demands.{demand.name} wants {number(yearly / flows[node.name], 2)} times the "
-                    "mean natural flow there. A volume is per month; for a year's, write "
+                    "mean natural flow there. Check its unit. A volume is per month; for a year's, write "
                     f'"{yearly / 12 / units.volume.factor:.6g} {units.volume}/year".'
                 )
 

@@ -79,7 +79,7 @@ class Passes:
 
     def frozen(self) -> "Passes":
         """With the cuts as they are now, whatever a backward pass adds meanwhile."""
-        return Passes(self.graph, self.problems, [cuts.copy() for cuts in self.cuts], self.workers, self.method)
+        return Passes(self.graph, self.problems, list(self.cuts), self.workers, self.method)
 
     def start(self, paths: int) -> Position:
         return Position(np.tile(self.initial, (paths, 1)), np.full(paths, -1))
@@ -141,7 +141,7 @@ class Passes:
                 self._add_cuts(stage, _distinct_in_order(trial_points[step]), risk)
 
     def _add_cuts(self, stage: int, points: Floats, risk: MeanCVaR) -> None:
-        cuts, laws = self.cuts[stage], self.graph.transitions[stage]
+        cuts, laws = self.cuts[stage].copy(), self.graph.transitions[stage]
         planes = self._expected((stage + 1) % self.graph.stages, points, laws, risk)
         planes *= self.graph.discounts[stage]
         cuts.remember(points)
@@ -150,6 +150,7 @@ class Passes:
         pools = workers.map(lambda regime: cuts.selected(regime, planes[regime]), regimes, local=workers is _ALONE)
         for regime, pool in zip(regimes, pools, strict=True):
             cuts.pools[regime] = pool
+        self.cuts[stage] = cuts  # all at once, so that Ctrl-C cannot part the pools from their points
 
     def bound(self, risk: MeanCVaR) -> float:
         """The cuts' value of the whole problem, the first stage's own risk included."""

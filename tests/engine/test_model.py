@@ -23,6 +23,7 @@ from sddp_hmm.engine import (
     StageError,
     TimeLimit,
 )
+from sddp_hmm.engine.cuts import StageCuts
 from tests.engine import problems
 
 FIXTURE = Path(__file__).with_name("model-format-1.npz")  # problems.wet_and_dry, trained for ten iterations
@@ -237,6 +238,19 @@ def test_a_saved_model_trains_on_as_if_never_stopped(build, tmp_path):
     assert second.bound == unbroken.bound
     np.testing.assert_array_equal(second.cuts(0)[1], unbroken.cuts(0)[1])
     np.testing.assert_array_equal(second.simulate(5)["storage"], unbroken.simulate(5)["storage"])
+
+
+def test_training_goes_on_after_ctrl_c_in_the_midst_of_a_stage(monkeypatch, tmp_path):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    model = problems.wet_and_dry()
+    train(model, 1)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(StageCuts, "selected", interrupt)
+        train(model)
+    model.save(tmp_path / "model.npz")
+    assert train(Model.load(tmp_path / "model.npz")).bound == pytest.approx(model.deterministic_equivalent())
 
 
 def test_the_stored_format_still_opens(tmp_path):
