@@ -26,7 +26,7 @@ from sddp_hmm.engine.lp.program import (
     sparse_rows,
 )
 from sddp_hmm.engine.lp.simplex import optimise
-from sddp_hmm.engine.lp.tableau import move_bounds, new_tableau, reset
+from sddp_hmm.engine.lp.tableau import move_bounds, new_tableau, refactorise, reset
 
 seeds = st.integers(0, 2**32 - 1)
 STATES, EXOGENOUS = 2, 2
@@ -211,6 +211,37 @@ def test_highs_solves_on_a_thread_that_already_has_another_pool():
 
     with ThreadPoolExecutor(1) as pool:
         assert pool.submit(after_own_use).result() == pytest.approx(references(lp, cuts, batch))
+
+
+@njit
+def spoilt_and_refactorised(program, cuts, shift):
+    """The check's verdicts at the optimum, once the tableau is spoilt, and once it is rebuilt with no further pivot."""
+    tableau, found = new_tableau(program, cuts), []
+    tableau.weights[0] = 1.0
+    for cut in range(len(cuts.intercepts)):
+        tableau.levels[cut] = cuts.intercepts[cut]
+    reset(tableau, program)
+    for phase in range(3):
+        if phase == 1:
+            for entry in np.ndindex(tableau.matrix.shape):
+                tableau.matrix[entry] += 1e-3
+        if phase == 2:
+            refactorise(tableau, program, cuts)
+        move_bounds(tableau, program, shift)
+        if phase == 0:
+            optimise(tableau, program, cuts)
+        read_answer(tableau)
+        found.append(is_optimal(tableau, program, cuts))
+    return found
+
+
+def test_refactorising_mends_a_spoilt_tableau_at_the_same_basis():
+    found = []
+    for seed in range(200):
+        lp, cuts, batch = random_stage(np.random.default_rng(seed), degenerate=seed % 2)
+        found.append(spoilt_and_refactorised(lp.scaled(), cuts, batch.shifts[0]))
+    solved, spoilt, mended = np.array(found).T
+    assert solved.mean() > 0.95 and spoilt.mean() < 0.05 and mended[solved].all()
 
 
 @njit

@@ -20,7 +20,9 @@ from sddp_hmm.engine.lp.program import (
     Variations,
 )
 from sddp_hmm.engine.lp.simplex import optimise
-from sddp_hmm.engine.lp.tableau import Tableau, move_bounds, new_tableau, reset
+from sddp_hmm.engine.lp.tableau import Tableau, move_bounds, new_tableau, refactorise, reset
+
+_COLD_START = 2  # among the attempts at a problem
 
 # numba would compile a kernel once for a plain False or 0, and again for any other value.
 _COLD: Any = np.bool_(False)
@@ -102,22 +104,22 @@ def _shift_rows(shift: Floats, noise: Floats, link: Sparse, inputs: Floats) -> N
 def _solve_one(
     tableau: Tableau, program: Program, cuts: Cuts, shift: Floats, warm: bool, solutions: Solutions, b: int
 ) -> bool:
-    """Try the present basis, then a tableau rebuilt from the program. Returns whether the answer was proved."""
-    status = ACCEPTED
-    while True:
-        if not warm:
+    """Try the present basis, then a cold start, each refactorised once if need be. True if the answer was proved."""
+    first = 0 if warm else _COLD_START
+    for attempt in range(first, _COLD_START + 2):
+        if attempt == _COLD_START:
             reset(tableau, program)
+        elif attempt % 2 and not refactorise(tableau, program, cuts):
+            continue
         move_bounds(tableau, program, shift)
         if optimise(tableau, program, cuts):
             read_answer(tableau)
             if is_optimal(tableau, program, cuts):
-                solutions.status[b] = status
+                solutions.status[b] = ACCEPTED if attempt == first else RESTARTED
                 _write_answer(tableau, program, cuts, solutions, b)
                 return True
-        if not warm:
-            solutions.status[b] = UNPROVEN
-            return False
-        warm, status = False, RESTARTED
+    solutions.status[b] = UNPROVEN
+    return False
 
 
 @kernel

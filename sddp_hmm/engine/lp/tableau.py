@@ -16,6 +16,7 @@ from sddp_hmm.engine.lp.program import Cuts, Indices, Program
 
 FAR = 1e11  # stands in for a missing bound until the variable enters the basis
 NEGLIGIBLE = 1e-14
+SMALLEST_PIVOT = 1e-9
 SPARE_SLOTS = 2  # at most states + groups cuts can be binding at a vertex
 
 
@@ -83,6 +84,13 @@ def new_tableau(program: Program, cuts: Cuts) -> Tableau:
 @kernel
 def reset(tableau: Tableau, program: Program) -> None:
     """Rebuild from the program at the basis of row activities, each column at the bound that its cost favours."""
+    _load_program(tableau, program)
+    for slot in range(len(tableau.slot_cut)):
+        tableau.slot_cut[slot] = -1
+
+
+@kernel
+def _load_program(tableau: Tableau, program: Program) -> None:
     height, width = tableau.matrix.shape
     columns, matrix = len(program.cost), program.matrix
     for i in range(height):
@@ -97,8 +105,33 @@ def reset(tableau: Tableau, program: Program) -> None:
     for group, weight in enumerate(tableau.weights):
         reach = np.inf if weight > 0 else 0.0
         _start_column(tableau, columns + group, weight, -reach, reach)
-    for slot in range(len(tableau.slot_cut)):
-        tableau.slot_cut[slot] = -1
+
+
+@kernel
+def refactorise(tableau: Tableau, program: Program, cuts: Cuts) -> bool:
+    """Rebuild from the program at the present basis, which clears what small pivots left. False if it is singular."""
+    width = len(tableau.nonbasic)
+    values, directions = tableau.primal, tableau.dual  # borrowed, by variable; a basic one has the direction NaN
+    fill(directions, np.nan)
+    for j, variable in enumerate(tableau.nonbasic):
+        values[variable], directions[variable] = tableau.nonbasic_value[j], tableau.direction[j]
+    _load_program(tableau, program)
+    for slot, cut in enumerate(tableau.slot_cut):
+        if cut >= 0:
+            _write_cut(tableau, program, cuts, cut, len(program.row_lower) + slot, tableau.slot_group[slot])
+    for j in range(width):
+        if not np.isnan(directions[j]):
+            tableau.nonbasic_value[j], tableau.direction[j] = values[j], directions[j]
+            continue
+        row, largest = -1, SMALLEST_PIVOT
+        for i, variable in enumerate(tableau.basic):
+            if not np.isnan(directions[variable]) and abs(tableau.matrix[i, j]) > largest:
+                row, largest = i, abs(tableau.matrix[i, j])
+        if row < 0:
+            return False
+        tableau.direction[j] = 0.0
+        pivot(tableau, row, j, directions[tableau.basic[row]])
+    return True
 
 
 @kernel
@@ -208,14 +241,19 @@ def load_cut(tableau: Tableau, program: Program, cuts: Cuts, cut: int, group: in
     if slot < 0:
         return False
     row = -1 - tableau.place[first_slot + slot]
-    fill(tableau.matrix[row], 0.0)
-    _add_variable(tableau, row, len(program.cost) + group, 1.0)
-    for i, j in enumerate(program.states):
-        _add_variable(tableau, row, np.int64(j), -cuts.slopes[i, cut] * program.column_scale[j] / program.cost_scale)
+    _write_cut(tableau, program, cuts, cut, row, group)
     tableau.slot_cut[slot], tableau.slot_group[slot] = cut, group
     tableau.lower[first_slot + slot] = tableau.levels[cut] / program.cost_scale
     tableau.basic_value[row] = dot(tableau.matrix[row], tableau.nonbasic_value)
     return True
+
+
+@kernel
+def _write_cut(tableau: Tableau, program: Program, cuts: Cuts, cut: int, row: int, group: int) -> None:
+    fill(tableau.matrix[row], 0.0)
+    _add_variable(tableau, row, len(program.cost) + group, 1.0)
+    for i, j in enumerate(program.states):
+        _add_variable(tableau, row, np.int64(j), -cuts.slopes[i, cut] * program.column_scale[j] / program.cost_scale)
 
 
 @kernel
