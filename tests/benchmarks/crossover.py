@@ -102,4 +102,4 @@ def main(sizes):
 
 
 if __name__ == "__main__":
-    main([int(size) for size in sys.argv[1:]] or [5, 15, 50, 100, 150, 300])
+    main([int(size) for size in sys.argv[1:]] or [5, 15, 50, 100, 150, 200, 300])

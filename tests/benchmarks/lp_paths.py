@@ -1,7 +1,7 @@
 """Senegal at the paper's size: the batch solver against HiGHS, and two threads against one.
 
 HiGHS is timed over the first iteration only, when the cuts are fewest, and so is the batch solver beside it.
-The full runs are the medians of five. Two separate runs at once show what the machine's second core is worth.
+The full runs are the medians of nine. Two separate runs at once show what the machine's second core is worth.
 """
 
 from concurrent.futures import ThreadPoolExecutor
@@ -19,8 +19,8 @@ def side_by_side():
 
 def main():
     timed_solve(["senegal"], SHORT, "solve.paths=2")  # fills numba's cache
-    rounds = [[*(timed_solve(["senegal"], threads=n) for n in (2, 1)), side_by_side()] for _ in range(5)]
-    two, one, paired = (sorted(runs, key=per_lp)[2] for runs in zip(*rounds, strict=True))
+    rounds = [[*(timed_solve(["senegal"], threads=n) for n in (2, 1)), side_by_side()] for _ in range(9)]
+    two, one, paired = (sorted(runs, key=per_lp)[4] for runs in zip(*rounds, strict=True))
     runs = {
         "Batch, 2 threads": two,
         "Batch, 1 thread": one,

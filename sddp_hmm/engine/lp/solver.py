@@ -21,7 +21,7 @@ from sddp_hmm.engine.lp.program import (
 
 Method = Literal["auto", "batch", "highs"]
 
-LARGEST_TABLEAU = 500_000  # entries. HiGHS is the faster from about here, some 135 reservoirs
+LARGEST_TABLEAU = 1_200_000  # entries. HiGHS is the faster from about here, some 210 reservoirs
 LARGEST_VARIATION = 70_000  # likewise where each tableau starts cold and HiGHS does not: some 55 reservoirs
 
 
