@@ -20,7 +20,7 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# One failed benchmark does not hide the others' figures. All of them take most of an hour.
+# One failed benchmark does not hide the others' figures. All of them take about half an hour.
 bench: $(VENV)/.installed-dev
 	@status=0; for script in tests/benchmarks/[!_]*.py; do \
 		echo "== $$script"; $(BIN)/python $$script || status=1; \
