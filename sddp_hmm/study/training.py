@@ -42,7 +42,6 @@ from sddp_hmm.study.replay import without_gaps
 
 PILOTS = 2
 PILOT_SIZE = 8  # the most openings, paths and iterations
-STEADY_PILOT_ITERATIONS = 24  # by when its hopeful first bound, which steers the storages, has faded to 0.5%
 SAMPLE_PATHS = 100
 SAMPLE_YEARS = 15  # of a steady policy
 SAMPLE_FIGURES = 600_000  # paths × steps × nodes, which sets the sample's memory
@@ -158,10 +157,7 @@ def _stopping_rules(case: Case) -> list[StoppingRule]:
 
 
 def _pilot_iterations(case: Case) -> int:
-    solve = case.settings.solve
-    if solve.max_iterations < PILOT_SIZE:  # a quick trial stays quick
-        return solve.max_iterations
-    return STEADY_PILOT_ITERATIONS if solve.horizon == "steady" else PILOT_SIZE
+    return min(case.settings.solve.max_iterations, PILOT_SIZE)
 
 
 def _fit_lines(case: Case, formulation: Formulation, options: Options) -> list[Linearisation]:
