@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from sddp_hmm.basin.case import Case
+from sddp_hmm.basin.river import has_planes
 from sddp_hmm.common import cli
 from sddp_hmm.common.archive import Archive
 from sddp_hmm.common.errors import InputError, Problem
@@ -24,6 +25,8 @@ from sddp_hmm.study.comparison import BASELINE, HINDSIGHT, LABELS, Comparison, E
 from sddp_hmm.study.inflow_model import describe_model, fit_case
 from sddp_hmm.study.replay import replay_record, without_gaps
 from sddp_hmm.study.training import Options, train_policy, training_run
+
+PLANES_LUCK = 0.01  # of the benefit: how far the seed moves a difference on the Colorado, where head varies
 
 
 @dataclass(frozen=True)
@@ -172,14 +175,15 @@ def _enter(
 def _close_calls(comparison: Comparison) -> list[str]:
     """The bootstrap covers the luck of the weather, but not that of training."""
     tolerance, base = comparison.case.settings.solve.tolerance, comparison.total("benefit", BASELINE)
+    margin = 2 * tolerance + PLANES_LUCK * any(map(has_planes, comparison.case.basin.nodes))
     close = [
         LABELS[key]
         for key in comparison.entrants
-        if key != HINDSIGHT and 0 < abs(comparison.total("benefit", key) - base) < 2 * tolerance * abs(base)
+        if key != HINDSIGHT and 0 < abs(comparison.total("benefit", key) - base) < margin * abs(base)
     ]
     text = (
-        f"{' and '.join(close)}: the benefit is within {2 * tolerance:.1%} of {LABELS[BASELINE]}'s, which training "
-        "alone can cause and the intervals do not cover. Lower solve.tolerance, and try another --seed."
+        f"{' and '.join(close)}: the benefit is within {margin:.1%} of {LABELS[BASELINE]}'s, which training "
+        "alone can cause and the intervals do not cover. Try other values of --seed before you choose."
     )
     return [text] if close else []
 

@@ -255,3 +255,10 @@ def test_the_fit_report_has_the_network_and_the_cases_assumptions(tmp_path):
 def test_a_difference_that_training_could_cause_gets_a_warning(tolerance, warned, tmp_path):
     found = compare(write_case(tmp_path), f"solve.tolerance={tolerance}")
     assert any("training alone can cause" in warning for warning in found["warnings"]) == warned
+
+
+def test_a_varying_head_widens_what_training_could_cause(tmp_path):
+    curve = "initial = 0.3, curve = { storage = [0, 0.6], level = [70, 90], area = [5, 30] }"
+    text = CASE.replace("initial = 0.3", curve).replace("head = 80", "tailwater = 0")
+    found = compare(write_case(tmp_path, text=text), "solve.tolerance=1e-9")
+    assert any("within 1.0% of" in warning for warning in found["warnings"])
