@@ -26,7 +26,7 @@ from sddp_hmm.study.inflow_model import describe_model, fit_case
 from sddp_hmm.study.replay import replay_record, without_gaps
 from sddp_hmm.study.training import Options, train_policy, training_run
 
-PLANES_LUCK = 0.01  # of the benefit: how far the seed moves a difference on the Colorado, where head varies
+PLANES_LUCK = 0.01  # of the benefit; on the Colorado, where head varies, seeds move a difference by 0.6% or more
 
 
 @dataclass(frozen=True)
