@@ -15,6 +15,7 @@ from flexibility.assess import Points, exceeded, outputs
 from flexibility.batch import Batch
 from flexibility.laws import NORMAL, even_sample
 from flexibility.model import TOLERANCE, Model
+from flexibility.refine import clipping_quietly
 from flexibility.verify import aim, default_samples
 from sddp_hmm.common.arrays import Floats
 from sddp_hmm.common.errors import InputError, Problem
@@ -194,12 +195,13 @@ def _minimise(
         {"type": "ineq", "fun": lambda x: 1e3 * (rows[1] + 1e-8 - rows[0] @ x), "jac": lambda x: -1e3 * rows[0]},
     ]
     options = {"maxiter": 40, "ftol": 1e-5}
-    return minimize(
-        lambda x: cost @ x,
-        start,
-        jac=lambda x: cost,
-        method="SLSQP",
-        bounds=bounds,
-        constraints=constraints,
-        options=options,
-    ).x
+    with clipping_quietly():
+        return minimize(
+            lambda x: cost @ x,
+            start,
+            jac=lambda x: cost,
+            method="SLSQP",
+            bounds=bounds,
+            constraints=constraints,
+            options=options,
+        ).x

@@ -4,6 +4,9 @@ NSGA-II comes within a fraction of a percent of the front, where very unlike sch
 first shape of such a front are the noise of one seed. A local optimiser removes that noise.
 """
 
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import lru_cache
 
 import numpy as np
@@ -63,6 +66,14 @@ class _Outputs:
         down, up = np.split(columns[: len(self.absolute), 1:] - columns[: len(self.absolute), :1], 2, axis=1)
         jumps = np.abs(up + down) > 0.1 * np.abs(up - down).max(axis=1, keepdims=True)
         return jumps.any(axis=0) & (np.abs(controls - 0.5) < 0.5 - _NEAR)
+
+
+@contextmanager
+def clipping_quietly() -> Iterator[None]:
+    """Older SciPy warns whenever SLSQP clips a step to its bounds. Enter this outside any threads."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Values in x were outside bounds")
+        yield
 
 
 def refine(model: Model, start: Floats) -> Floats:

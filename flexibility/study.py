@@ -23,7 +23,7 @@ from flexibility.formulation import Formulation, assess, chosen_grid
 from flexibility.misfits import refuse_misfits
 from flexibility.model import Model
 from flexibility.plan import Plan
-from flexibility.refine import MAX_REFINED, refine
+from flexibility.refine import MAX_REFINED, clipping_quietly, refine
 from flexibility.result import Result
 from flexibility.search import Search, spread_out
 from flexibility.settings import Settings
@@ -157,7 +157,7 @@ class Study:
             return front
         began = time.perf_counter()
         starts = front.variables[spread_out(front.objectives, max(self.settings.search.plans, _FEWEST_REFINED))]
-        with self._progress.status("Refining the deterministic front"):
+        with self._progress.status("Refining the deterministic front"), clipping_quietly():
             controls = np.array(self._workers.map(partial(refine, certain.assessor.model), starts))
         objectives, _ = certain.scores(controls, self._workers)
         rows = np.flatnonzero(nondominated(objectives))
