@@ -10,7 +10,7 @@ import numpy as np
 
 from sddp_hmm.common.arrays import Floats, Ints
 from sddp_hmm.common.compiled import brief
-from sddp_hmm.engine.lp.dense import add_multiple
+from sddp_hmm.engine.lp.dense import add_multiple, copy
 from sddp_hmm.engine.lp.program import Solutions
 from sddp_hmm.engine.problem import Chunk, StageProblem
 from sddp_hmm.engine.risk import MeanCVaR
@@ -72,6 +72,5 @@ def _weighted_sums(
             exogenous, earlier = row[len(row) - len(transition) :], np.zeros(len(transition))
             for i in range(len(transition)):
                 add_multiple(earlier, exogenous[i], transition[i])
-            for i in range(len(transition)):
-                exogenous[i] = earlier[i]
+            copy(exogenous, earlier)
     return sums

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import get_args
 from weakref import WeakKeyDictionary
@@ -135,7 +135,7 @@ class Model:
             raise ModelError(f"Cannot simulate {steps} steps of a graph with {self.graph.stages} stages.")
         given = given and self._checked(given, count, steps)
         if any(problem.is_slow for problem in self._distinct):  # else no rank needs another
-            paths_given = [np.asarray(part) for part in astuple(given) if part is not None] if given else []
+            paths_given = [part for part in (given.regimes, given.exogenous) if part is not None] if given else []
             require_same("their model or paths", lambda: (self._digest(), digest(*paths_given), count, steps, seed, lp))
         with Workers(threads) as workers:
             passes, rng = self._passes(workers, lp), np.random.default_rng([seed, 0, 1])

@@ -146,8 +146,8 @@ class Passes:
         planes *= self.graph.discounts[stage]
         cuts.remember(points)
         regimes = self.problems[stage]
-        workers = self.workers if len(points) * cuts.points.size > SHARED_SELECTION else _ALONE
-        pools = workers.map(lambda regime: cuts.selected(regime, planes[regime]), regimes, local=workers is _ALONE)
+        each = self.workers.map if len(points) * cuts.points.size > SHARED_SELECTION else map
+        pools = list(each(lambda regime: cuts.selected(regime, planes[regime]), regimes))
         for regime, pool in zip(regimes, pools, strict=True):
             cuts.pools[regime] = pool
         self.cuts[stage] = cuts  # all at once, so that Ctrl-C cannot part the pools from their points
@@ -197,7 +197,6 @@ class Passes:
 
 
 _NO_SHOCKS = np.empty((0, 0))
-_ALONE = Workers(1)
 
 
 def _by_status(solutions: Solutions) -> Ints:

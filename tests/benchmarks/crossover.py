@@ -15,7 +15,7 @@ from sddp_hmm.basin.case import load_case
 from sddp_hmm.basin.planes import first_guess, linearise
 from sddp_hmm.engine import IterationLimit
 from sddp_hmm.engine.lp import highs
-from sddp_hmm.engine.lp.program import UNPROVEN, Batch, dense
+from sddp_hmm.engine.lp.program import UNPROVEN, Batch, dense, tableau_entries
 from sddp_hmm.engine.lp.solver import solve
 from sddp_hmm.study.formulation import Formulation
 from sddp_hmm.study.inflow_model import fit_case
@@ -96,7 +96,7 @@ def main(sizes):
         (fast, found), (slow, _) = (best_of_three(solve, *task, method) for method in ("batch", "highs"))
         bare, values = best_of_three(bare_loop, *task)
         np.testing.assert_allclose(found.value, values, rtol=1e-6)
-        entries = (len(program.row_lower) + len(program.states)) * len(program.cost)
+        entries = tableau_entries(program)
         figures = (f"{figure:,.0f}" for figure in (reservoirs, entries, len(cuts.intercepts), fast, slow, bare))
         print_row(*figures, f"{slow / fast:.1f}", str((found.status == UNPROVEN).sum()))
 
